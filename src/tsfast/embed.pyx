@@ -1,0 +1,22 @@
+"""The compiled base of `tsfast.Agent`. Its layout is public, so all that may change lives in the driver."""
+
+from tsfast._core.driver cimport Driver
+
+
+cdef class Agent:
+    def _attach(self, Driver driver not None):
+        if self._driver != NULL:  # another thread may be inside the old one
+            raise RuntimeError("an agent cannot be initialised twice")
+        self.action_width, self.observation_width = driver.space.action_width, driver.space.observation_width
+        self._owner, self._driver = driver, <void*>driver
+
+    cdef Status select(self, int64_t* action) noexcept nogil:
+        if self._driver == NULL:
+            return NOT_INITIALISED
+        (<Driver>self._driver).select_into(action)
+        return OK
+
+    cdef Status update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
+        if self._driver == NULL:
+            return NOT_INITIALISED
+        return <Status>(<Driver>self._driver).update_from(action, observation, count)

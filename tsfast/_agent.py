@@ -1,0 +1,105 @@
+"""A policy inside someone else's loop."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from . import _checks, embed
+from ._checks import Floats
+from ._core import driver
+from ._engines import engine_for
+from ._policies import Policy, check_policy
+from ._problem import Problem, check_problem
+
+
+class Agent(embed.Agent):
+    """Chooses actions and learns from observations, on the same kernel as `simulate`.
+
+    `policy` defaults to `Thompson()`. `seed` is an int, a `SeedSequence` or a `Generator`.
+    """
+
+    def __init__(self, problem: Problem, policy: Policy | None = None, *, seed: Any = None) -> None:
+        problem, policy = check_problem(problem), check_policy(policy)
+        root = _checks.seed_sequence(seed)
+        engine = engine_for(problem, policy)
+        compiled = driver.Driver(engine.kernel(), problem._space())
+        compiled.kernel.start(root)
+        self._attach(compiled)
+        self._problem, self._policy, self._engine, self._driver = problem, policy, engine, compiled
+        self._translates = not compiled.space.action_form
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
+    def policy(self) -> Policy:
+        return self._policy
+
+    @property
+    def exact(self) -> bool:
+        """False if the agent draws from an approximation of its posterior."""
+        return self._engine.exact
+
+    @property
+    def rounds(self) -> int:
+        """How many observations the agent has learnt from."""
+        return int(self._driver.kernel.store.arrays["rounds"][0])
+
+    def select(self, available: Any = None) -> Any:
+        """Draw from the posterior, and return that draw's best action.
+
+        `available` restricts the choice to the actions it lists or, for subsets, to the arms it lists.
+        """
+        if available is not None:
+            allowed = self._engine.allowed(available)
+            return self._engine.choose(self._driver.draw_values(), allowed, self._driver.below)
+        action = self._driver.select()
+        return self._problem._action(action) if self._translates else action
+
+    def update(self, action: Any, observation: Any, count: int = 1) -> None:
+        """Learn that `action` gave `observation`, `count` times.
+
+        Any action may come in any order, selected or not. If this raises, the agent is as it was.
+        """
+        if self._driver.try_update(action, observation, count):
+            return
+        status = self._driver.update(
+            np.array(self._problem._action_vector(action), np.int64),
+            np.array(self._problem._observation_vector(observation), np.float64),
+            _checks.integer("count", count, 0, _checks.MAX_ROUNDS),
+        )
+        if status:
+            raise refusal(status, action, observation)
+
+    def posterior(self) -> Floats:
+        """The probability of each particle of a finite prior, in the prior's order."""
+        with self._driver as kernel:
+            return self._engine.posterior(kernel)
+
+    def marginals(self) -> list[Any]:
+        """The posterior of each arm's mean, as a `scipy.stats` distribution."""
+        with self._driver as kernel:
+            return self._engine.marginals(kernel)
+
+    def action_probabilities(self) -> Floats:
+        """The chance that `select()` returns each of `problem.actions`."""
+        with self._driver as kernel:
+            return self._engine.action_probabilities(kernel)
+
+    def __repr__(self) -> str:
+        return f"Agent({self._problem!r}, {self._policy}, after {self.rounds:,} rounds)"
+
+
+def refusal(status: int, action: Any, observation: Any) -> ValueError:
+    """The error for a round that the driver turned down."""
+    if status == driver.IMPOSSIBLE:
+        return ValueError(
+            f"no particle can explain the observation {observation!r} of action {action!r}: "
+            "with what came before, it is impossible (its likelihood is zero) under every one"
+        )
+    if status == driver.TOO_MANY_ROUNDS:
+        return ValueError("count would take the agent past its limit of 10^15 rounds")
+    return ValueError(f"action {action!r} with observation {observation!r} is not a round of this problem")

@@ -1,0 +1,177 @@
+"""Turn what users pass into checked, private values, or raise an error that names the cause."""
+
+from __future__ import annotations
+
+import importlib
+import numbers
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+ArrayT = TypeVar("ArrayT", bound=np.ndarray)
+
+MAX_ROUNDS = 10**15  # counts must stay exact as doubles
+ROW_TOLERANCE = 1e-6  # loose enough for rows that were normalised in float32
+
+
+def frozen(array: ArrayT) -> ArrayT:
+    array.flags.writeable = False
+    return array
+
+
+def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """A whole number in [low, high]. Whole floats such as 1e6 count."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not isinstance(value, numbers.Integral) and not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {'NaN' if value != value else value}")
+    whole = int(value)  # type: ignore[call-overload]
+    if whole < low:
+        bound = "must not be negative" if low == 0 else f"must be at least {low:,}"
+        raise ValueError(f"{name} {bound}, but is {whole:,}")
+    if high is not None and whole > high:
+        raise ValueError(f"{name} must be at most {'10^15' if high == MAX_ROUNDS else high}, but is {value}")
+    return whole
+
+
+def number(name: str, value: Any) -> float:
+    """One finite real number."""
+    return float(reals(name, value, ndim=0))
+
+
+def fraction(name: str, value: Any) -> float:
+    """One number strictly between 0 and 1."""
+    checked = number(name, value)
+    if not 0 < checked < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, but is {checked}")
+    return checked
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def items(name: str, value: Any, meaning: str) -> list[Any]:
+    """The elements of any iterable but a string."""
+    try:
+        iterator = None if isinstance(value, str | bytes) else iter(value)
+    except TypeError:
+        iterator = None
+    if iterator is None:
+        raise TypeError(f"{name} must be {meaning}, not {value!r}")
+    return list(iterator)
+
+
+def reject(name: str, array: np.ndarray, bad: np.ndarray, rule: str) -> None:
+    """Raise for the first entry that `bad` marks."""
+    if bad.any():
+        index = np.unravel_index(bad.argmax(), bad.shape)
+        where = f"[{', '.join(map(str, index))}]" if index else ""
+        value = "NaN" if np.isnan(array[index]) else array[index]
+        raise ValueError(f"{name} {rule}, but {name}{where} is {value}")
+
+
+def reals(name: str, value: Any, ndim: int | None = None) -> Floats:
+    """A finite, non-empty float64 copy, contiguous and read-only."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has a ragged shape: its rows differ in length") from None
+    numeric = array.dtype.kind in "biuf" or (
+        array.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in array.flat)
+    )
+    if not numeric:
+        raise TypeError(f"{name} must hold real numbers, not {value!r:.60}")
+    if ndim is not None and array.ndim != ndim:
+        wanted = "be a single number" if ndim == 0 else f"have {ndim} dimension{'s' * (ndim > 1)}"
+        raise ValueError(f"{name} must {wanted}, but has shape {array.shape}")
+    if array.size == 0:
+        raise ValueError(f"{name} must not be empty, but has shape {array.shape}")
+    array = np.array(array, dtype=np.float64, order="C")
+    reject(name, array, ~np.isfinite(array), "must be finite")
+    return frozen(array)
+
+
+def probabilities(name: str, value: Any, ndim: int | None = None) -> Floats:
+    array = reals(name, value, ndim)
+    reject(name, array, (array < 0) | (array > 1), "must hold probabilities in [0, 1]")
+    return array
+
+
+def positives(name: str, value: Any, ndim: int | None = None) -> Floats:
+    array = reals(name, value, ndim)
+    reject(name, array, array <= 0, "must be positive")
+    return array
+
+
+def _normalised(array: Floats) -> Floats:
+    """Rows scaled to sum to 1. Rows that already do are left alone, so a saved problem reloads bit for bit."""
+    totals = array.sum(axis=-1, keepdims=True)
+    return frozen(array / np.where(abs(totals - 1) <= 1e-14, 1.0, totals))
+
+
+def distributions(name: str, value: Any, ndim: int) -> Floats:
+    """Probabilities whose last axis sums to 1."""
+    array = probabilities(name, value, ndim)
+    totals = array.sum(axis=-1)
+    bad = abs(totals - 1) > ROW_TOLERANCE
+    if bad.any():
+        index = np.unravel_index(bad.argmax(), bad.shape)
+        row = ", ".join([*map(str, index), ":"])
+        raise ValueError(f"each row of {name} must sum to 1, but {name}[{row}] sums to {totals[index]:.9g}")
+    return _normalised(array)
+
+
+def weights(name: str, value: Any, count: int) -> Floats:
+    """`count` prior weights, scaled to sum to 1. None means uniform."""
+    if value is None:
+        return frozen(np.full(count, 1 / count))
+    array = reals(name, value, ndim=1)
+    if len(array) != count:
+        raise ValueError(f"{name} must have shape ({count},), but has shape {array.shape}")
+    reject(name, array, array < 0, "must not be negative")
+    if not array.any():
+        raise ValueError(f"{name} must not all be zero")
+    return _normalised(array / array.max() if array.max() > 1 else array)
+
+
+def seed_sequence(seed: Any) -> np.random.SeedSequence:
+    """The root of all randomness. A Generator gives up 128 bits, so using it again gives a new stream."""
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(int.from_bytes(seed.bytes(16), "little"))
+    if seed is not None and not isinstance(seed, numbers.Real):
+        raise TypeError(f"seed must be an int, a SeedSequence, a Generator or None, not {seed!r}")
+    return np.random.SeedSequence(None if seed is None else integer("seed", seed))
+
+
+def child_seed(root: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
+    """A child by position: unlike `spawn`, this leaves `root` as it was."""
+    return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, *key), pool_size=root.pool_size)
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {module.partition('.')[0]}, which comes with the {extra!r} extra, "
+            f"tsfast-bandits[{extra}]: run pip install '.[{extra}]' in the tsfast checkout"
+        ) from error

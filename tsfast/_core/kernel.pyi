@@ -1,0 +1,14 @@
+import numpy as np
+
+class Store:
+    arrays: dict[str, np.ndarray]
+    durable: list[str]
+
+class Kernel:
+    store: Store
+    action_width: int
+    observation_width: int
+    n_values: int
+    def start(self, seed: np.random.SeedSequence) -> None: ...
+    def reserve(self, shapes: dict[str, tuple[int, ...]]) -> None: ...
+    def resume(self) -> None: ...

@@ -1,0 +1,3 @@
+import numpy as np
+
+def sample(name: str, state: np.ndarray, size: int, x: float = 0, y: float = 0, z: float = 0) -> np.ndarray: ...

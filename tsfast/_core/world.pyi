@@ -1,0 +1,12 @@
+from .._checks import Floats, Ints
+
+class World:
+    action_width: int
+    observation_width: int
+    def play_counts(self) -> Ints: ...
+
+class TableWorld(World):
+    def __init__(self, outcomes: Floats, rewards: Floats, gaps: Floats) -> None: ...
+
+class ArmWorld(World):
+    def __init__(self, means: Floats, size: int, feedback: str, tolerance: float) -> None: ...

@@ -1,0 +1,97 @@
+"""An experiment: everything that determines the runs, and how to play one of them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._checks import Floats, Ints, frozen
+from ._core import rounds
+from ._engines import engine_for
+from ._policies import Policy, check_policy
+from ._problem import Problem, check_problem
+
+CHECKPOINTS_A_DECADE = 8
+MAX_CHECKPOINTS = 10**7
+
+Run = dict[str, np.ndarray]  # one run's arrays, by name
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    problem: Problem
+    policy: Policy
+    truth: Floats | None  # None draws one from the prior for each run
+    times: Ints
+    seed: np.random.SeedSequence
+    skip: bool
+
+    @classmethod
+    def checked(
+        cls, problem: Any, truth: Any, horizon: Any, policy: Any, seed: Any, checkpoints: Any, skip: Any
+    ) -> Experiment:
+        problem = check_problem(problem)
+        if isinstance(truth, str):
+            _checks.choice("truth, as a string,", truth, ("prior",))
+        return cls(
+            problem,
+            check_policy(policy),
+            None if isinstance(truth, str) else problem._check_truth(truth),
+            _times(_checks.integer("horizon", horizon, 1, _checks.MAX_ROUNDS), checkpoints),
+            _checks.seed_sequence(seed),
+            _checks.flag("skip", skip),
+        )
+
+    @property
+    def horizon(self) -> int:
+        return int(self.times[-1])
+
+    def truth_of(self, run: int) -> Floats:
+        """A drawn truth has a stream of its own, so every policy meets the same one."""
+        if self.truth is not None:
+            return self.truth
+        return self.problem._draw_truth(np.random.default_rng(_checks.child_seed(self.seed, run, 0)))
+
+
+class Player:
+    """Plays runs of an experiment, one at a time. A run depends on its number alone, never on the player."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self.engine = engine_for(experiment.problem, experiment.policy)
+        self.kernel = self.engine.run_kernel()
+        self.monitor = rounds.Monitor()
+
+    def play(self, run: int) -> Run | None:
+        """The run's arrays, or None if the monitor stopped it."""
+        experiment = self.experiment
+        truth = experiment.truth_of(run)
+        world = self.engine.world(truth)
+        self.kernel.start(_checks.child_seed(experiment.seed, run))
+        curves = rounds.run(self.kernel, world, experiment.times, experiment.skip, self.monitor)
+        if self.monitor.stopped:
+            return None
+        arrays = dict(zip(("regret", "reward", "suboptimal_plays"), curves, strict=True))
+        if experiment.truth is None:
+            arrays["truths"] = truth
+        return arrays | self.engine.report(self.kernel, world)
+
+
+def _times(horizon: int, checkpoints: Any) -> Ints:
+    """Ascending rounds, ending at the horizon."""
+    if checkpoints is None:
+        steps = np.arange(math.ceil(math.log10(horizon) * CHECKPOINTS_A_DECADE))
+        times = np.round(10 ** (steps / CHECKPOINTS_A_DECADE))
+    elif np.isscalar(checkpoints):
+        count = _checks.integer("checkpoints", checkpoints, 1, MAX_CHECKPOINTS)
+        times = np.round(np.geomspace(horizon, 1, count)[1:])
+    else:
+        listed = _checks.items("checkpoints", checkpoints, "a number of checkpoints or a list of rounds")
+        times = np.array([_checks.integer("each of checkpoints", t, 1) for t in listed], object)
+        if len(times) and times.max() > horizon:
+            raise ValueError(f"checkpoints must not pass the horizon ({horizon:,}), but one is {times.max():,}")
+    return frozen(np.union1d(times.astype(np.int64), [horizon]))

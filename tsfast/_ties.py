@@ -1,0 +1,38 @@
+"""Decide which numbers are equal.
+
+β²·β³ and β·β⁴ differ in the last bit, and 10^15 rounds would turn that into evidence. So numbers that
+agree to `TOLERANCE` are made identical once, before any kernel sees them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._checks import Floats, Ints
+
+TOLERANCE = 1e-12
+
+
+def log(values: Floats) -> Floats:
+    """The logarithm, with log 0 = -inf and no warning."""
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def ranks(values: Floats) -> Ints:
+    """Dense ascending ranks, shared by values within `TOLERANCE` of their neighbour."""
+    order = np.argsort(values, axis=None)
+    ascending = values.ravel()[order]
+    result = np.zeros(values.size, np.int64)
+    result[order[1:]] = np.cumsum(ascending[1:] > ascending[:-1] + TOLERANCE)
+    return result.reshape(values.shape)
+
+
+def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
+    """The distributions among `rows` that differ by more than a relative `TOLERANCE`, and each row's own."""
+    labels = np.zeros(len(rows), np.int64)
+    for column in log(rows).T:
+        _, first, labels = np.unique(labels * len(rows) + ranks(column), return_index=True, return_inverse=True)
+        if len(first) == len(rows):
+            return rows, np.arange(len(rows))
+    return rows[first], labels

@@ -1,0 +1,6 @@
+from ._core.driver import Driver
+
+class Agent:
+    action_width: int
+    observation_width: int
+    def _attach(self, driver: Driver) -> None: ...
