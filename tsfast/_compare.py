@@ -44,11 +44,11 @@ class Comparison(Mapping[str, Result]):
         header = ["", "rounds", "runs", "regret", "suboptimal plays", "law"]
         return f"mean ± standard error\n\n{_summary.table(header, rows)}"
 
-    def plot(self, quantity: str = "regret", *, ax: Any = None) -> Any:
+    def plot(self, quantity: str | None = None, *, bounds: bool = False, ax: Any = None) -> Any:
         """Draw every result's curve, as `Result.plot` does, and return the Matplotlib axes."""
         from . import _plot
 
-        return _plot.curves(self, quantity, ax)
+        return _plot.plot(self, quantity, bounds, ax)
 
     def __str__(self) -> str:
         return self.summary()

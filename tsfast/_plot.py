@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 LABELS = {"regret": "regret", "suboptimal_plays": "suboptimal plays", "reward": "reward"}
 
 
+def plot(results: Mapping[str, Result], quantity: str | None, bounds: bool, ax: Any) -> Any:
+    return curves(results, "regret" if quantity is None else quantity, ax)
+
+
 def curves(results: Mapping[str, Result], quantity: str, ax: Any) -> Any:
     from scipy.special import stdtrit
 

@@ -106,14 +106,14 @@ class Result:
         title = f"{self.policy} on {self.problem!r}\n{_summary.caption(self.runs, self.exact)}"
         return f"{title}\n\n{_summary.table(['rounds', 'regret', 'suboptimal plays', 'reward'], rows)}"
 
-    def plot(self, quantity: str = "regret", *, ax: Any = None) -> Any:
+    def plot(self, quantity: str | None = None, *, bounds: bool = False, ax: Any = None) -> Any:
         """Draw the mean of a curve with its 95% confidence band, and return the Matplotlib axes.
 
-        `quantity` is "regret", "suboptimal_plays" or "reward".
+        `quantity` is "regret" (the default), "suboptimal_plays" or "reward".
         """
         from . import _plot
 
-        return _plot.curves({str(self.policy): self}, quantity, ax)
+        return _plot.plot({str(self.policy): self}, quantity, bounds, ax)
 
     def __str__(self) -> str:
         return self.summary()
