@@ -37,3 +37,12 @@ def tally(agent, draws, **options):
     """How often `select` returns each action."""
     index = {action: i for i, action in enumerate(agent.problem.actions)}
     return np.bincount([index[agent.select(**options)] for _ in range(draws)], minlength=len(index))
+
+
+def assert_same_arrays(first, second):
+    """Two results agree to the last bit."""
+    assert first._arrays.keys() == second._arrays.keys() and first.exact == second.exact
+    for name, array in first._arrays.items():
+        np.testing.assert_array_equal(array, second._arrays[name], strict=True)
+    np.testing.assert_array_equal(first.times, second.times)
+    np.testing.assert_array_equal(first.truths, second.truths)

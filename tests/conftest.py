@@ -23,3 +23,13 @@ def pyplot():
 
     yield plt
     plt.close("all")
+
+
+@pytest.fixture
+def dask_client():
+    """Two worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        yield client

@@ -10,11 +10,15 @@ if _find_spec("tsfast._core.rounds") is None:
     )
 
 from ._agent import Agent
-from ._compare import Comparison, compare
+from ._batch import AgentBatch
+from ._compare import compare, sweep
+from ._comparison import Comparison
+from ._include import get_include
 from ._policies import CUCB, KLUCB, UCB1, BetaThompson, Thompson
 from ._priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
 from ._result import Result
 from ._simulate import simulate
+from ._storage import load
 from ._subset_problem import SubsetProblem
 from ._table_problem import TableProblem
 from ._version import __version__
@@ -24,6 +28,7 @@ __all__ = [
     "KLUCB",
     "UCB1",
     "Agent",
+    "AgentBatch",
     "BetaPrior",
     "BetaThompson",
     "Comparison",
@@ -36,6 +41,9 @@ __all__ = [
     "__version__",
     "compare",
     "geometric_grid",
+    "get_include",
+    "load",
     "simulate",
+    "sweep",
     "uniform_grid",
 ]

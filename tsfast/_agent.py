@@ -6,29 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, embed
+from . import _checks, _snapshot, embed
 from ._checks import Floats
 from ._core import driver
 from ._engines import engine_for
 from ._policies import Policy, check_policy
 from ._problem import Problem, check_problem
+from ._storage import Saveable
 
 
-class Agent(embed.Agent):
+class Agent(embed.Agent, Saveable):
     """Chooses actions and learns from observations, on the same kernel as `simulate`.
 
-    `policy` defaults to `Thompson()`. `seed` is an int, a `SeedSequence` or a `Generator`.
+    `policy` defaults to `Thompson()`. `seed` is an int, a `SeedSequence` or a `Generator`. An agent that is
+    copied, pickled, or saved and loaded continues exactly as the original does.
     """
 
     def __init__(self, problem: Problem, policy: Policy | None = None, *, seed: Any = None) -> None:
         problem, policy = check_problem(problem), check_policy(policy)
         root = _checks.seed_sequence(seed)
-        engine = engine_for(problem, policy)
-        compiled = driver.Driver(engine.kernel(), problem._space())
+        compiled = driver.Driver(engine_for(problem, policy).kernel(), problem._space())
         compiled.kernel.start(root)
+        self._adopt(problem, policy, compiled)
+
+    def _adopt(self, problem: Problem, policy: Policy, compiled: driver.Driver) -> None:
         self._attach(compiled)
-        self._problem, self._policy, self._engine, self._driver = problem, policy, engine, compiled
-        self._translates = not compiled.space.action_form
+        self._problem, self._policy, self._driver = problem, policy, compiled
+        self._engine, self._translates = engine_for(problem, policy), not compiled.space.action_form
 
     @property
     def problem(self) -> Problem:
@@ -89,8 +93,31 @@ class Agent(embed.Agent):
         with self._driver as kernel:
             return self._engine.action_probabilities(kernel)
 
+    def _arguments(self) -> dict[str, Any]:
+        context = _context(self._problem, self._policy)
+        with self._driver as kernel:
+            return {"problem": self._problem, "policy": self._policy, "state": _snapshot.take(kernel, context)}
+
+    @classmethod
+    def _from_arguments(cls, arguments: dict[str, Any]) -> Agent:
+        problem, policy = check_problem(arguments["problem"]), check_policy(arguments["policy"])
+        compiled = driver.Driver(engine_for(problem, policy).kernel(), problem._space())
+        _snapshot.restore(compiled.kernel, _context(problem, policy), arguments["state"])
+        agent = cls.__new__(cls)
+        agent._adopt(problem, policy, compiled)
+        return agent
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        own = {"_problem", "_policy", "_driver", "_engine", "_translates"}
+        added = {name: value for name, value in vars(self).items() if name not in own}  # by a user or a subclass
+        return *Saveable.__reduce__(self), added or None
+
     def __repr__(self) -> str:
         return f"Agent({self._problem!r}, {self._policy}, after {self.rounds:,} rounds)"
+
+
+def _context(problem: Problem, policy: Policy) -> str:
+    return f"{problem._digest()} {policy!r} {engine_for(problem, policy).layout()}"
 
 
 def refusal(status: int, action: Any, observation: Any) -> ValueError:

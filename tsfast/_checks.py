@@ -86,17 +86,23 @@ def reject(name: str, array: np.ndarray, bad: np.ndarray, rule: str) -> None:
         raise ValueError(f"{name} {rule}, but {name}{where} is {value}")
 
 
-def reals(name: str, value: Any, ndim: int | None = None) -> Floats:
-    """A finite, non-empty float64 copy, contiguous and read-only."""
+def numeric(name: str, value: Any) -> np.ndarray:
+    """An array of real numbers, of any type. It may be the caller's own."""
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} has a ragged shape: its rows differ in length") from None
-    numeric = array.dtype.kind in "biuf" or (
+    is_numeric = array.dtype.kind in "biuf" or (
         array.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in array.flat)
     )
-    if not numeric:
+    if not is_numeric:
         raise TypeError(f"{name} must hold real numbers, not {value!r:.60}")
+    return array
+
+
+def reals(name: str, value: Any, ndim: int | None = None) -> Floats:
+    """A finite, non-empty float64 copy, contiguous and read-only."""
+    array = numeric(name, value)
     if ndim is not None and array.ndim != ndim:
         wanted = "be a single number" if ndim == 0 else f"have {ndim} dimension{'s' * (ndim > 1)}"
         raise ValueError(f"{name} must {wanted}, but has shape {array.shape}")

@@ -1,82 +1,112 @@
-"""Several policies on the same problem, side by side."""
+"""Several policies, or several problems, in one job."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from . import _checks, _summary
-from ._engines import engine_for
-from ._policies import UCB1, Thompson, check_policy
-from ._problem import Problem, check_problem
-from ._result import Result
-from ._simulate import simulate
+import numpy as np
+
+from . import _checks, _dispatch
+from ._comparison import Comparison
+from ._experiment import Experiment
+from ._job import Job
+from ._policies import UCB1, Policy, Thompson, check_policy
+from ._problem import Problem
+
+Point = dict[str, Any]  # a value for each parameter of a sweep
 
 
-class Comparison(Mapping[str, Result]):
-    """Results by label, with one table and one plot."""
-
-    def __init__(self, results: Mapping[str, Result]) -> None:
-        self._results = dict(results)
-
-    def __getitem__(self, label: str) -> Result:
-        return self._results[label]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    def summary(self) -> str:
-        """A table of means and standard errors at the horizon."""
-        rows = [
-            [
-                label,
-                f"{result.horizon:,}",
-                f"{result.runs:,}",
-                _summary.estimate(result.regret[:, -1]),
-                _summary.estimate(result.suboptimal_plays[:, -1]),
-                "exact" if result.exact else "approximate",
-            ]
-            for label, result in self.items()
-        ]
-        header = ["", "rounds", "runs", "regret", "suboptimal plays", "law"]
-        return f"mean ± standard error\n\n{_summary.table(header, rows)}"
-
-    def plot(self, quantity: str | None = None, *, bounds: bool = False, ax: Any = None) -> Any:
-        """Draw every result's curve, as `Result.plot` does, and return the Matplotlib axes."""
-        from . import _plot
-
-        return _plot.plot(self, quantity, bounds, ax)
-
-    def __str__(self) -> str:
-        return self.summary()
-
-    __repr__ = __str__
-
-
-def compare(
-    problem: Problem, truth: Any, horizon: float, policies: Any = None, *, seed: Any = None, **options: Any
-) -> Comparison:
-    """Simulate each policy, by default `Thompson()` and `UCB1()`. Other options are those of `simulate`.
+def compare(problem: Problem, truth: Any, horizon: float, policies: Any = None, **options: Any) -> Comparison:
+    """Simulate each policy, by default `Thompson()` and `UCB1()`. The options are those of `simulate`.
 
     `policies` is a list, or a dict from labels to policies. With `truth="prior"`, run i of every policy
     meets the same truth.
     """
-    labelled = _labelled([Thompson(), UCB1()] if policies is None else policies)
-    for policy in labelled.values():  # refuse a misfit before any run
-        engine_for(check_problem(problem), policy)
-    seed = _checks.seed_sequence(seed)
-    return Comparison(
-        {
-            label: simulate(problem, truth, horizon, policy=policy, seed=seed, **options)
+    policies = [Thompson(), UCB1()] if policies is None else policies
+    return sweep(lambda: (problem, truth), {}, horizon, policies, **options)
+
+
+def sweep(
+    build: Callable[..., tuple[Problem, Any]],
+    parameters: Any,
+    horizon: float,
+    policies: Any = None,
+    *,
+    runs: int = 1,
+    seed: Any = None,
+    checkpoints: Any = None,
+    skip: bool = True,
+    workers: int | None = None,
+    executor: Any = None,
+    output: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Simulate each policy, by default `Thompson()` alone, on `problem, truth = build(**point)` at each point.
+
+    `parameters` is a dict of lists, for every combination of their values, or a list of dicts, one a point.
+    Each result is the one that `simulate` gives with the same options.
+    """
+    if not callable(build):
+        raise TypeError(f"build must be a function that returns (problem, truth), not {build!r:.60}")
+    labelled, root = labelled_policies([Thompson()] if policies is None else policies), _checks.seed_sequence(seed)
+    checkpoints = list(checkpoints) if hasattr(checkpoints, "__next__") else checkpoints
+
+    def experiments(point: Point) -> dict[str, Experiment]:
+        case = build(**point)
+        if not isinstance(case, tuple) or len(case) != 2:
+            raise TypeError(f"build must return (problem, truth), not {case!r:.60}")
+        return {
+            label: Experiment.checked(*case, horizon, policy, root, checkpoints, skip)
             for label, policy in labelled.items()
         }
+
+    job = sweep_job([(point, experiments(point)) for point in points_of(parameters)], runs, seed is None)
+    return _dispatch.complete(job, workers, executor, output, progress).outcome()
+
+
+def sweep_job(cases: list[tuple[Point, dict[str, Experiment]]], runs: int, seed_is_free: bool) -> Job:
+    """A label names the point, and the policy too unless it is the only one."""
+    experiments, parameters = {}, {}
+    for point, by_policy in cases:
+        plain = {name: _plain(value) for name, value in point.items()}
+        for policy, experiment in by_policy.items():
+            words = [f"{name}={value}" for name, value in plain.items()]
+            label = ", ".join(words + [policy] * (len(by_policy) > 1 or not words))
+            if label in experiments:
+                raise ValueError(f"two points of the sweep both read {label!r}: give each a value of its own")
+            experiments[label], parameters[label] = experiment, plain
+    return Job(experiments, runs, parameters, seed_is_free=seed_is_free)
+
+
+def points_of(parameters: Any, name: str = "parameters") -> list[Point]:
+    if isinstance(parameters, Mapping):
+        axes = [_checks.items(f"{name}[{key!r}]", values, "a list of values") for key, values in parameters.items()]
+        points = [dict(zip(parameters, values, strict=True)) for values in itertools.product(*axes)]
+    else:
+        points = _checks.items(name, parameters, "a dict of lists, or a list of dicts")
+    if not points:
+        raise ValueError(f"{name} has an empty list, which leaves nothing to run")
+    if not all(isinstance(point, Mapping) and all(isinstance(key, str) for key in point) for point in points):
+        raise TypeError(f"{name} must be a dict of lists or a list of dicts, keyed by name, not {parameters!r:.60}")
+    return points
+
+
+def _plain(value: Any) -> Any:
+    """A parameter's value as a label, a table and a saved file can hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return (
+        value
+        if value is None or isinstance(value, bool | int | float | str)
+        else getattr(value, "__name__", str(value))
     )
 
 
-def _labelled(policies: Any) -> dict[str, Any]:
+def labelled_policies(policies: Any) -> dict[str, Policy]:
     if isinstance(policies, Mapping):
         pairs = [(str(label), check_policy(policy)) for label, policy in policies.items()]
     else:
@@ -85,5 +115,5 @@ def _labelled(policies: Any) -> dict[str, Any]:
     if not pairs:
         raise ValueError("policies must not be empty")
     if len(dict(pairs)) < len(pairs):
-        raise ValueError("policies has a repeated entry: pass a dict to give each its own label")
+        raise ValueError("policies has a repeated entry: give each its own label")
     return dict(pairs)

@@ -11,9 +11,10 @@ import numpy as np
 from . import _checks
 from ._checks import Floats, Ints, frozen
 from ._core import rounds
-from ._engines import engine_for
+from ._engines import Engine, engine_for
 from ._policies import Policy, check_policy
 from ._problem import Problem, check_problem
+from ._recipe import Recipe
 
 CHECKPOINTS_A_DECADE = 8
 MAX_CHECKPOINTS = 10**7
@@ -22,7 +23,7 @@ Run = dict[str, np.ndarray]  # one run's arrays, by name
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class Experiment(Recipe):
     problem: Problem
     policy: Policy
     truth: Floats | None  # None draws one from the prior for each run
@@ -35,20 +36,43 @@ class Experiment:
         cls, problem: Any, truth: Any, horizon: Any, policy: Any, seed: Any, checkpoints: Any, skip: Any
     ) -> Experiment:
         problem = check_problem(problem)
-        if isinstance(truth, str):
-            _checks.choice("truth, as a string,", truth, ("prior",))
         return cls(
             problem,
             check_policy(policy),
-            None if isinstance(truth, str) else problem._check_truth(truth),
+            check_truth(problem, truth),
             _times(_checks.integer("horizon", horizon, 1, _checks.MAX_ROUNDS), checkpoints),
             _checks.seed_sequence(seed),
             _checks.flag("skip", skip),
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        entropy = self.seed.entropy
+        return {
+            "problem": self.problem,
+            "policy": self.policy,
+            "truth": "prior" if self.truth is None else self.truth,
+            "checkpoints": self.times,
+            "seed": {
+                "entropy": int(entropy)
+                if isinstance(entropy, int | np.integer)
+                else np.array(entropy, object).tolist(),
+                "spawn_key": tuple(self.seed.spawn_key),
+                "pool_size": self.seed.pool_size,
+            },
+            "skip": self.skip,
+        }
+
+    @classmethod
+    def _from_arguments(cls, arguments: dict[str, Any]) -> Experiment:
+        seed = np.random.SeedSequence(**arguments["seed"])
+        return cls.checked(**arguments | {"seed": seed, "horizon": arguments["checkpoints"][-1]})
+
     @property
     def horizon(self) -> int:
         return int(self.times[-1])
+
+    def engine(self) -> Engine:
+        return engine_for(self.problem, self.policy)
 
     def truth_of(self, run: int) -> Floats:
         """A drawn truth has a stream of its own, so every policy meets the same one."""
@@ -62,7 +86,7 @@ class Player:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        self.engine = engine_for(experiment.problem, experiment.policy)
+        self.engine = experiment.engine()
         self.kernel = self.engine.run_kernel()
         self.monitor = rounds.Monitor()
 
@@ -79,6 +103,14 @@ class Player:
         if experiment.truth is None:
             arrays["truths"] = truth
         return arrays | self.engine.report(self.kernel, world)
+
+
+def check_truth(problem: Problem, truth: Any) -> Floats | None:
+    """None stands for "prior"."""
+    if isinstance(truth, str):
+        _checks.choice("truth, as a string,", truth, ("prior",))
+        return None
+    return problem._check_truth(truth)
 
 
 def _times(horizon: int, checkpoints: Any) -> Ints:

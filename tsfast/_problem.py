@@ -12,7 +12,7 @@ from . import _checks, _memory, _ties
 from ._checks import Floats, Ints
 from ._core.space import Space, TableSpace
 from ._core.world import TableWorld, World
-from ._recipe import Recipe
+from ._recipe import Recipe, digest
 from ._tables import Tables
 
 T = TypeVar("T")
@@ -32,6 +32,9 @@ class Problem(Recipe):
             if key not in self._cache:
                 self._cache[key] = build()
             return self._cache[key]
+
+    def _digest(self) -> str:
+        return self._cached("digest", lambda: digest(self))
 
     @property
     def memory_limit(self) -> int:
@@ -67,6 +70,8 @@ class Problem(Recipe):
 
     def _space(self) -> Space:
         raise NotImplementedError
+
+    _numbers_actions = True  # whether an action's vector is just its index in `actions`
 
     def _action_vectors(self) -> Ints:
         """`[action, entry]` for every action, in lexicographic order."""

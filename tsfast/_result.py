@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _summary
+from . import _export, _summary
 from ._checks import Floats, Ints
 from ._experiment import Experiment
 from ._policies import Policy
 from ._problem import Problem
+from ._storage import Saveable
 
 CURVES = ("regret", "suboptimal_plays", "reward")
 
 
-class Result:
+class Result(Saveable):
     """The runs of `simulate`. Curves are `[run, checkpoint]`, and cumulative up to `times[checkpoint]`."""
 
     def __init__(self, experiment: Experiment, arrays: dict[str, np.ndarray], exact: bool) -> None:
@@ -114,6 +115,33 @@ class Result:
         from . import _plot
 
         return _plot.plot({str(self.policy): self}, quantity, bounds, ax)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each run and checkpoint: run, time, the three curves, and exact."""
+        return _export.to_pandas([self._columns()])
+
+    def to_csv(self, path: Any) -> None:
+        """Write the table of `to_pandas`, with every digit. It does not need pandas."""
+        _export.to_csv([self._columns()], path)
+
+    def _columns(self) -> _export.Columns:
+        return {
+            "run": np.repeat(np.arange(self.runs), len(self.times)),
+            "time": np.tile(self.times, self.runs),
+            **{name: self._arrays[name].ravel() for name in CURVES},
+            "exact": self.exact,
+        }
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"experiment": self._experiment, "arrays": self._arrays, "exact": self._exact}
+
+    @classmethod
+    def _from_arguments(cls, arguments: dict[str, Any]) -> Result:
+        result = cls(**arguments)
+        shapes = {result._arrays[name].shape for name in CURVES}
+        if shapes != {(result.runs, len(result.times))} or any(len(a) != result.runs for a in result._arrays.values()):
+            raise ValueError("a result's arrays must have a row for each run, and a column for each checkpoint")
+        return result
 
     def __str__(self) -> str:
         return self.summary()

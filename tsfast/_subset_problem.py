@@ -66,6 +66,8 @@ class SubsetProblem(FiniteProblem):
 
     # Actions
 
+    _numbers_actions = False
+
     @property
     def actions(self) -> Sequence[tuple[int, ...]]:
         """Every subset, in `itertools.combinations` order."""

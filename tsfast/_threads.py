@@ -7,7 +7,6 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
-from ._engines import engine_for
 from ._experiment import Experiment, Player, Run
 
 POLL_SECONDS = 0.1
@@ -16,7 +15,7 @@ POLL_SECONDS = 0.1
 def default_workers(experiment: Experiment) -> int:
     """One for each usable core, or as many as fit the problem's memory limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    each = engine_for(experiment.problem, experiment.policy).run_bytes()
+    each = experiment.engine().run_bytes()
     return max(1, min(cores, experiment.problem.memory_limit // (each + 1) - 1))
 
 

@@ -1,5 +1,7 @@
 import numpy as np
 
+SOURCES: int
+
 class Store:
     arrays: dict[str, np.ndarray]
     durable: list[str]

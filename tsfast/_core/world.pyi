@@ -1,9 +1,12 @@
+import numpy as np
+
 from .._checks import Floats, Ints
 
 class World:
     action_width: int
     observation_width: int
     def play_counts(self) -> Ints: ...
+    def step(self, action: Ints, bits: np.ndarray) -> tuple[Floats, float, float]: ...
 
 class TableWorld(World):
     def __init__(self, outcomes: Floats, rewards: Floats, gaps: Floats) -> None: ...

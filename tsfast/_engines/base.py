@@ -36,6 +36,10 @@ class Engine:
     def world(self, truth: Floats) -> World:
         return self.problem._world(truth)
 
+    def layout(self) -> str:
+        """A digest of whatever numbering, beyond the problem's own, a kernel's working arrays rely on."""
+        return ""
+
     def run_bytes(self) -> int:
         """The most memory that one kernel needs."""
         return 0

@@ -13,6 +13,7 @@ from .._core.listed import ListedKernel
 from .._core.world import World
 from .._priors import GridPrior
 from .._problem import FiniteProblem
+from .._recipe import digest
 from .._subset_problem import SubsetProblem
 from .base import Engine, action_report
 from .distributions import discrete
@@ -35,6 +36,10 @@ class EnumeratedEngine(Engine):
 
     def world(self, truth: Floats) -> World:
         return self.problem._table_world(truth)
+
+    def layout(self) -> str:
+        numbering = self.tables.classes, self.tables.first, self.best.set_of, self.best.start
+        return self.problem._cached(f"layout {self.ties}", lambda: digest(numbering))
 
     def run_bytes(self) -> int:
         return self.problem._table_bytes() * 2 // 3

@@ -4,6 +4,11 @@ from libc.stdint cimport uint8_t, uint64_t
 
 import numpy as np
 
+cdef extern from *:
+    const uint64_t TSFAST_SOURCES
+
+SOURCES = TSFAST_SOURCES  # a digest of every kernel's source, which setup.py supplies
+
 
 cdef class Store:
     def __init__(self):

@@ -1,5 +1,7 @@
 """The environments of table and subset problems."""
 
+from libc.stdint cimport uint64_t
+
 import numpy as np
 
 from tsfast._core.rng cimport uniform
@@ -9,6 +11,15 @@ cdef class World:
     def play_counts(self):
         """Plays so far, by action or by arm: whichever this world's actions list."""
         raise NotImplementedError
+
+    def step(self, const int64_t[::1] action, uint64_t[::1] bits):
+        """Play one checked action, from four random words. Returns the observation, reward and regret."""
+        if action.shape[0] != self.action_width or bits.shape[0] != 4:
+            raise ValueError("the action or the random words have a wrong length")
+        cdef double[::1] observation = np.zeros(self.observation_width)
+        cdef double before = self.score().regret
+        cdef double reward = self.play(<Rng*>&bits[0], &action[0], &observation[0])
+        return np.asarray(observation), reward, self.score().regret - before
 
     cdef double play(self, Rng* rng, const int64_t* action, double* observation) noexcept nogil:
         return 0

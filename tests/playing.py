@@ -1,0 +1,40 @@
+"""One small case for each engine, and a loop that plays an agent against its truth."""
+
+import numpy as np
+from cases import CASES
+
+import tsfast as ts
+
+
+def _table():
+    likelihood = np.random.default_rng(0).dirichlet([3, 3, 3], size=(500, 4))
+    return ts.TableProblem(likelihood, [0, 1, 2]), 0, None
+
+
+def _arms(prior, policy=None):
+    return ts.SubsetProblem(prior, 2, "full"), [0.2, 0.4, 0.6, 0.8], policy
+
+
+AGENTS = {  # a problem, a truth and a policy
+    "max": lambda: (*CASES["max-small"](), None),
+    "max-first": lambda: (*CASES["max-tied"](), ts.Thompson(ties="first")),
+    "table": _table,
+    "particles": lambda: _arms(ts.ParticlePrior(np.random.default_rng(0).random((50, 4)), np.arange(1, 51))),
+    "beta": lambda: _arms(ts.BetaPrior(4, [1, 2, 3, 4], 0.5)),
+    "grid": lambda: _arms(ts.uniform_grid(4, 0.2)),
+    "ucb": lambda: (*CASES["max-small"](), ts.UCB1(reward_range=(0, 2))),
+    "kl-ucb": lambda: (*CASES["max-small"](), ts.KLUCB()),
+    "beta-thompson": lambda: _arms(ts.BetaPrior(4), ts.BetaThompson()),
+    "cucb": lambda: _arms(ts.BetaPrior(4), ts.CUCB()),
+}
+
+
+def play(agent, truth, rounds, seed):
+    """The actions of some rounds."""
+    problem, rng, actions = agent.problem, np.random.default_rng(seed), []
+    world = problem._world(problem._check_truth(truth))
+    for bits in rng.integers(2**64, size=(rounds, 4), dtype=np.uint64):
+        actions.append(agent.select())
+        seen = world.step(np.array(problem._action_vector(actions[-1])), bits)[0]
+        agent.update(actions[-1], problem._observation(seen))
+    return actions
