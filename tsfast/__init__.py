@@ -11,9 +11,11 @@ if _find_spec("tsfast._core.rounds") is None:
 
 from ._agent import Agent
 from ._compare import Comparison, compare
+from ._models import FunctionProblem, LikelihoodProblem
 from ._policies import CUCB, KLUCB, UCB1, BetaThompson, Thompson
 from ._priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
 from ._result import Result
+from ._routing import RoutingProblem
 from ._simulate import simulate
 from ._subset_problem import SubsetProblem
 from ._table_problem import TableProblem
@@ -27,9 +29,12 @@ __all__ = [
     "BetaPrior",
     "BetaThompson",
     "Comparison",
+    "FunctionProblem",
     "GridPrior",
+    "LikelihoodProblem",
     "ParticlePrior",
     "Result",
+    "RoutingProblem",
     "SubsetProblem",
     "TableProblem",
     "Thompson",
