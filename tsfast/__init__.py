@@ -14,9 +14,11 @@ from ._batch import AgentBatch
 from ._compare import compare, sweep
 from ._comparison import Comparison
 from ._include import get_include
+from ._models import FunctionProblem, LikelihoodProblem
 from ._policies import CUCB, KLUCB, UCB1, BetaThompson, Thompson
 from ._priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
 from ._result import Result
+from ._routing import RoutingProblem
 from ._simulate import simulate
 from ._storage import load
 from ._subset_problem import SubsetProblem
@@ -32,9 +34,12 @@ __all__ = [
     "BetaPrior",
     "BetaThompson",
     "Comparison",
+    "FunctionProblem",
     "GridPrior",
+    "LikelihoodProblem",
     "ParticlePrior",
     "Result",
+    "RoutingProblem",
     "SubsetProblem",
     "TableProblem",
     "Thompson",
