@@ -14,6 +14,7 @@ from ._compare import Comparison, compare
 from ._policies import CUCB, KLUCB, UCB1, BetaThompson, Thompson
 from ._priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
 from ._result import Result
+from ._scheduling import DurationPrior, GammaPrior, SchedulingProblem
 from ._simulate import simulate
 from ._subset_problem import SubsetProblem
 from ._table_problem import TableProblem
@@ -27,9 +28,12 @@ __all__ = [
     "BetaPrior",
     "BetaThompson",
     "Comparison",
+    "DurationPrior",
+    "GammaPrior",
     "GridPrior",
     "ParticlePrior",
     "Result",
+    "SchedulingProblem",
     "SubsetProblem",
     "TableProblem",
     "Thompson",

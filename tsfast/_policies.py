@@ -26,7 +26,8 @@ class Thompson(Policy):
     """Thompson sampling on the problem's prior: the paper's Algorithm 1.
 
     `ties="random"` draws uniformly among a particle's best actions, so relabelling arms changes nothing;
-    `"first"` takes the first. `particles` asks for the approximate particle filter, with that many.
+    `"first"` takes the first. `particles` asks for the approximate particle filter, with that many; the time that
+    a round takes grows with them. The filter is also the default where no exact engine fits a continuous prior.
     """
 
     ties: str = "random"

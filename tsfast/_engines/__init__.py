@@ -5,11 +5,14 @@ from __future__ import annotations
 from .._policies import CUCB, Decoupled, Policy, Thompson
 from .._priors import BetaPrior, GridPrior
 from .._problem import FiniteProblem, Problem
+from .._scheduling import DurationPrior, GammaPrior, SchedulingProblem
 from .._subset_problem import SubsetProblem
 from .base import Engine
 from .enumerated import EnumeratedEngine
+from .filtered import BetaFilterEngine, GridFilterEngine
 from .independent import BetaEngine, GridEngine
 from .index import CombinatorialEngine, DecoupledEngine
+from .scheduling import ListedScheduleEngine, ScheduleFilterEngine
 
 __all__ = ["Engine", "engine_for"]
 
@@ -24,8 +27,17 @@ def _pick(problem: Problem, policy: Policy) -> Engine:
     if isinstance(policy, CUCB):
         return CombinatorialEngine(problem)
     assert isinstance(policy, Thompson)
+    filtered = _pick_filter(problem, policy)
+    if filtered is not None:
+        return filtered
     if policy.particles is not None:
-        raise ValueError("Thompson(particles=...) does not fit this problem: leave particles out")
+        raise ValueError(
+            "Thompson(particles=...) needs a BetaPrior, GridPrior or GammaPrior. This problem's prior "
+            "lists its own particles, which are sampled exactly: leave particles out"
+        )
+    if isinstance(problem, SchedulingProblem):
+        assert isinstance(problem.prior, DurationPrior)
+        return ListedScheduleEngine(problem, problem.prior, policy.ties)
     if isinstance(problem, SubsetProblem) and problem._sees_each_arm:
         if isinstance(problem.prior, BetaPrior):
             return BetaEngine(problem, problem.prior, policy.ties)
@@ -33,3 +45,16 @@ def _pick(problem: Problem, policy: Policy) -> Engine:
             return GridEngine(problem, problem.prior, policy.ties)
     assert isinstance(problem, FiniteProblem)
     return EnumeratedEngine(problem, policy.ties)
+
+
+def _pick_filter(problem: Problem, policy: Thompson) -> Engine | None:
+    """The particle filter, where it is asked for or nothing exact can serve."""
+    if isinstance(problem, SchedulingProblem) and isinstance(problem.prior, GammaPrior):
+        return ScheduleFilterEngine(problem, problem.prior, policy.ties, policy.particles)
+    if not isinstance(problem, SubsetProblem):
+        return None
+    if isinstance(problem.prior, BetaPrior) and (policy.particles or not problem._sees_each_arm):
+        return BetaFilterEngine(problem, problem.prior, policy.ties, policy.particles)
+    if isinstance(problem.prior, GridPrior) and policy.particles:
+        return GridFilterEngine(problem, problem.prior, policy.ties, policy.particles)
+    return None

@@ -85,6 +85,8 @@ def run(
             ensure(score.rounds == times[c], "play counts add up to the checkpoint")
             regret[c], reward[c], suboptimal[c] = score.regret, score.reward, score.suboptimal
     if not explained:
+        if hasattr(kernel, "raise_shortage"):  # a kernel that grows also refuses a round that it has no room for
+            kernel.raise_shortage()
         raise ValueError(
             f"the truth gave an observation that no particle can explain, in round {world.score().rounds:,}: "
             "every particle gives the observations so far a likelihood of zero"

@@ -1,0 +1,215 @@
+"""A resample-move particle filter.
+
+Each round weighs the particles, and resamples them once their effective number has halved. Moves then spread the
+copies out again. They are *owed*: one sweep (a move of every unit of one particle) for each selection, and a few
+for each particle after a resampling. They are paid for from a *credit* of work that each round adds to, so a round
+costs about the same however long the history grows. Work is counted, not timed, so runs repeat exactly.
+"""
+
+from libc.math cimport INFINITY, log2, pow
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+from tsfast._core.cloud cimport CloudKernel, units_of
+from tsfast._core.curvature cimport Curvature
+from tsfast._core.history cimport History
+from tsfast._core.model cimport Model, Unit, put
+from tsfast._core.moves cimport Mover
+from tsfast._core.rng cimport uniform
+
+cdef double MOST_CREDIT = 1e8  # so that no call holds off Ctrl-C for long
+cdef double SAVED_ROUNDS = 500  # the credit starts at, and saves up to, this many rounds' worth
+cdef double SWEEPS_OWED = 4
+
+# Doubles only, so that it is saved as a plain array.
+cdef struct Ledger:
+    double owed, credit
+    double moves, changes, resamplings, updates
+    double fitted_at, earned  # `updates` when the curvature was last fitted, and the credit earned since
+
+
+cdef class FilterKernel(CloudKernel):
+    """`allowance` is the work that each round adds to the credit."""
+
+    cdef History history
+    cdef Curvature curvature
+    cdef Mover mover
+    cdef Ledger* ledger
+    cdef double allowance, most_credit
+    cdef int64_t[::1] copies
+
+    def __init__(self, Model model not None, Py_ssize_t n_particles, bint breaks_ties, double allowance, memory_limit):
+        self.lay_out(model, n_particles, breaks_ties, True)
+        cdef double[::1] ledger = self.store.array("ledger", sizeof(Ledger) // sizeof(double), np.float64, True)
+        self.ledger = <Ledger*>&ledger[0]
+        self.allowance, self.most_credit = allowance, min(SAVED_ROUNDS * allowance, MOST_CREDIT)
+        self.history = History(self.store, model, memory_limit)
+        self.curvature = Curvature(self.store, model, self.history)
+        self.mover = Mover(model, self.history, self.curvature)
+        self.mover.rng = self.rng
+        self.copies = np.zeros(n_particles, np.int64)
+
+    def reserve(self, shapes):
+        (capacity,) = shapes["record_counts"]
+        self.history.resize(capacity)
+        self.history.size[0] = 0
+        self.history.rebuild()
+
+    def raise_shortage(self):
+        """If the last round was refused for want of room in the history, raise the reason."""
+        error, self.history.shortage = self.history.shortage, None
+        if error is not None:
+            raise error
+
+    def sweep(self):
+        """Move every unit of every particle once, or as many as one call has time for. Returns the work done."""
+        self.ledger.owed, self.ledger.credit = self.n_particles * self.n_values, MOST_CREDIT
+        with nogil:
+            pay(self)
+        return MOST_CREDIT - self.ledger.credit
+
+    def diagnostics(self):
+        return {
+            "effective_particles": effective_size(self),
+            "resamplings": int(self.ledger.resamplings),
+            "sweeps": self.ledger.moves / (self.n_particles * self.n_values),
+            "acceptance": self.ledger.changes / max(self.ledger.moves, 1.0),
+        }
+
+    cdef bint rebuild(self) noexcept nogil:
+        cdef Py_ssize_t particle, unit
+        cdef double place
+        if not (self.history.rebuild() and self.normalise() and is_sound(self.ledger)):
+            return False
+        for particle in range(self.n_particles):
+            for unit in range(self.n_values):
+                place = self.particles[particle, unit, 0] if self.started[0] else self.model.draw(self.rng, unit)
+                if not self.model.log_prior(unit, place) > -INFINITY:
+                    return False
+                put(self.model, units_of(self, particle), unit, place)
+        if not self.started[0]:
+            self.started[0], self.ledger.credit = True, self.most_credit
+            fit_curvature(self)
+        return self.curvature.is_sound()
+
+    cdef void select(self, int64_t* action) noexcept nogil:
+        refresh(self)
+        CloudKernel.select(self, action)
+
+    cdef void draw_values(self, double* values) noexcept nogil:
+        refresh(self)
+        CloudKernel.draw_values(self, values)
+
+    cdef bint explains(self, const int64_t* action, const double* observation) noexcept nogil:
+        if not CloudKernel.explains(self, action, observation):
+            return False
+        return self.history.make_room(&self.rows[0, 0], self.n_records)
+
+    cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
+        self.n_records = self.model.split(action, observation, &self.rows[0, 0], &self.numbers[0])
+        self.ledger.updates += 1
+        if count == 1:
+            learn(self, 1, self.most_credit)
+            return
+        # A large count comes in by stages that double, so that the particles can follow the posterior.
+        cdef double stage_cost = self.n_particles * (self.n_records * self.model.cost + 10 * self.n_values)
+        cdef double affordable = 1 + MOST_CREDIT / (stage_cost + self.curvature.cost())
+        cdef Py_ssize_t stage, stages = <Py_ssize_t>min(log2(count) + 1, affordable)
+        cdef int64_t taken = 0, target
+        for stage in range(1, stages + 1):
+            target = count if stage == stages else <int64_t>pow(count, <double>stage / stages)
+            if target > taken:
+                learn(self, target - taken, min(self.most_credit, MOST_CREDIT / stages))
+                taken = target
+
+
+cdef void learn(FilterKernel self, int64_t count, double most_credit) noexcept nogil:
+    cdef Ledger* ledger = self.ledger
+    cdef Py_ssize_t record
+    for record in range(self.n_records):
+        self.history.add(&self.rows[record, 0], self.numbers[record], count)
+    self.reweigh(count)
+    cdef bint is_depleted = effective_size(self) < self.n_particles / 2.0
+    if is_depleted:
+        resample(self)
+    if is_depleted or count > 1:
+        ledger.owed = SWEEPS_OWED * self.n_particles * self.n_values
+    else:
+        ledger.owed = max(ledger.owed, self.n_values)
+    ledger.credit = min(ledger.credit + count * self.allowance / 2, most_credit)
+    ledger.earned += count * self.allowance
+    # Refitting ever more rarely keeps the moves from depending on where the particles have just been.
+    if (count > 1 or ledger.updates > 1.1 * ledger.fitted_at) and ledger.earned > self.curvature.cost():
+        fit_curvature(self)
+    pay(self)
+
+
+cdef void refresh(FilterKernel self) noexcept nogil:
+    self.ledger.owed = max(self.ledger.owed, self.n_values)
+    self.ledger.credit = min(self.ledger.credit + self.allowance / 2, self.most_credit)
+    pay(self)
+
+
+cdef void pay(FilterKernel self) noexcept nogil:
+    """Particles take turns whatever their weights: favouring the heavy ones would bias the cloud."""
+    cdef Ledger* ledger = self.ledger
+    cdef int64_t turn
+    while ledger.owed > 0 and ledger.credit > 0:
+        turn = <int64_t>ledger.moves
+        ledger.changes += self.mover.move(
+            units_of(self, turn % self.n_particles), turn // self.n_particles % self.n_values
+        )
+        ledger.moves += 1
+        ledger.owed -= 1
+        ledger.credit -= self.mover.work
+
+
+cdef double effective_size(FilterKernel self) noexcept nogil:
+    cdef Py_ssize_t particle
+    cdef double squares = 0
+    for particle in range(self.n_particles):
+        squares += self.weights[particle] * self.weights[particle]
+    return 1 / squares
+
+
+cdef void resample(FilterKernel self) noexcept nogil:
+    """Systematic resampling, in place: spare copies overwrite the particles that get none."""
+    cdef Py_ssize_t particle, n = self.n_particles, given = 0, due, free = 0
+    cdef double reached = uniform(self.rng)
+    for particle in range(n):
+        reached += n * self.weights[particle]
+        due = n if particle == n - 1 else min(<Py_ssize_t>reached, n)
+        self.copies[particle], given = due - given, due
+    for particle in range(n):
+        while self.copies[particle] > 1:
+            while self.copies[free]:
+                free += 1
+            memcpy(units_of(self, free), units_of(self, particle), self.n_values * sizeof(Unit))
+            self.copies[free] = 1
+            self.copies[particle] -= 1
+    self.log_weights[:] = 0
+    self.normalise()
+    self.ledger.resamplings += 1
+
+
+cdef void fit_curvature(FilterKernel self) noexcept nogil:
+    cdef Py_ssize_t particle, unit
+    self.curvature.centre[:] = 0
+    for particle in range(self.n_particles):
+        for unit in range(self.n_values):
+            self.curvature.centre[unit] += self.weights[particle] * self.particles[particle, unit, 0]
+    self.curvature.fit()
+    self.ledger.fitted_at, self.ledger.earned = self.ledger.updates, 0
+
+
+cdef bint is_sound(const Ledger* ledger) noexcept nogil:
+    return (
+        0 <= ledger.changes <= ledger.moves < 1e18
+        and 0 <= ledger.resamplings < 1e18
+        and 0 <= ledger.fitted_at <= ledger.updates < 1e18
+        and 0 <= ledger.owed < 1e18
+        and 0 <= ledger.earned
+        and -1e18 < ledger.credit <= MOST_CREDIT
+    )

@@ -1,0 +1,36 @@
+# The records of every round so far (see model.pxd), pooled by row and indexed by unit. It grows by doubling, and
+# nothing that it answers depends on how much room it has.
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from tsfast._core.kernel cimport Store
+from tsfast._core.model cimport Model
+
+
+cdef class History:
+    cdef Store store
+    cdef Model model
+    cdef object memory_limit
+    cdef object shortage         # why room could not be made, until someone asks
+    cdef int64_t[::1] size       # one entry: how many records there are
+    cdef int32_t[:, ::1] rows
+    cdef double[::1] numbers
+    cdef int64_t[::1] counts
+    cdef int32_t[::1] slots      # a hash table of records; -1 is free
+    cdef int32_t[::1] heads      # each unit's latest entry in `rows`, as a flat index; -1 for none
+    cdef int32_t[::1] links      # for each entry, the same unit's entry before it
+    cdef int32_t[::1] gathered
+    cdef uint8_t[::1] marks
+
+    cdef resize(self, Py_ssize_t capacity)
+
+    # Index the durable arrays. False if they are nonsense.
+    cdef bint rebuild(self) noexcept nogil
+
+    # Make room for a round's records. If that fails, nothing but `shortage` has changed.
+    cdef bint make_room(self, const int32_t* rows, Py_ssize_t n) noexcept nogil
+
+    cdef void add(self, const int32_t* row, double number, int64_t count) noexcept nogil
+
+    # List in `gathered`, once each, the records that depend on any of these units, and say how many.
+    cdef Py_ssize_t gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil

@@ -1,0 +1,3 @@
+from collections.abc import Sequence
+
+def evaluate(rates: Sequence[float], time: float) -> tuple[float, float]: ...

@@ -1,0 +1,3 @@
+FIRST_CAPACITY: int
+
+def bytes_needed(capacity: int, row_width: int) -> int: ...

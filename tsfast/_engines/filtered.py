@@ -1,0 +1,181 @@
+"""Approximate Thompson sampling by a particle filter: what every problem shares, and subsets of arms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import _memory, _ties
+from .._checks import Floats, Ints
+from .._core import history
+from .._core.bernoulli import LEAST_CHANCE, BetaArms, GridArms
+from .._core.filter import FilterKernel
+from .._core.kernel import Kernel
+from .._core.model import Model
+from .._core.world import World
+from .._priors import BetaPrior, GridPrior
+from .._problem import Problem
+from .._subset_problem import SubsetProblem
+from .base import ArmEngine, Engine
+from .distributions import discrete
+
+# Work is in the kernels' units, very roughly nanoseconds.
+EFFORT = 8  # a round's allowance for moves, in likelihoods for each unit of each particle
+MOST_ALLOWANCE = 1e5  # for each particle
+MOST_UNITS = 4 * 10**6  # in all the particles, so that one call can draw or copy them
+MOST_WEIGHING = 3e8  # the work of weighing all the particles once
+SURVEY_DRAWS = 20_000
+SURVEY_WORK = 2e9
+
+
+def require_cloud(n_particles: int, model: Model, limit: int) -> int:
+    """The bytes that weighted particles need. Refuses more than fit, or than a round can weigh promptly."""
+    size = n_particles * (48 * model.n_units + 32) + 64 * model.n_units
+    _memory.require(size, limit, f"{n_particles:,} particles", ", or use fewer particles")
+    most = max(1, min(MOST_UNITS // model.n_units, int(MOST_WEIGHING / (model.cost * model.most_records))))
+    if n_particles > most:
+        raise ValueError(f"this problem takes at most {most:,} particles, but there are {n_particles:,}")
+    return size
+
+
+class FilterEngine(Engine):
+    name = "Thompson sampling by a particle filter"
+    exact = False
+    default_particles: int
+
+    def __init__(self, problem: Problem, ties: str, particles: int | None) -> None:
+        super().__init__(problem, ties)
+        model = self.model(1)
+        self.n_particles = particles or min(self.default_particles, MOST_UNITS // model.n_units)
+        self.cloud_bytes = require_cloud(self.n_particles, model, problem.memory_limit)
+        least = self.cloud_bytes + history.bytes_needed(history.FIRST_CAPACITY, model.row_width)
+        _memory.require(least, problem.memory_limit, "the particle filter")
+        self.allowance = self.n_particles * min(EFFORT * model.n_units * model.cost, MOST_ALLOWANCE)
+
+    def model(self, n_particles: int) -> Model:
+        """A new one: it has scratch space, which kernels must not share."""
+        raise NotImplementedError
+
+    def means(self, unit: int, values: Floats) -> Floats:
+        """The means that a unit's values stand for."""
+        return values
+
+    def kernel(self) -> FilterKernel:
+        model, limit = self.model(self.n_particles), self.problem.memory_limit
+        return FilterKernel(model, self.n_particles, self.ties == "random", self.allowance, limit)
+
+    def run_bytes(self) -> int:
+        return self.cloud_bytes
+
+    def diagnostics(self, kernel: Kernel) -> dict[str, np.ndarray]:
+        assert isinstance(kernel, FilterKernel)
+        return {name: np.array(value) for name, value in kernel.diagnostics().items()}
+
+    def survey(self, kernel: Kernel) -> Iterator[FilterKernel]:
+        """A copy of the kernel, again after each sweep. A few particles alone would be too coarse a picture."""
+        copy = self.kernel()
+        copy.reserve({name: array.shape for name, array in kernel.store.arrays.items()})
+        for name in copy.store.durable:
+            copy.store.arrays[name][...] = kernel.store.arrays[name]
+        copy.resume()
+        work = 0.0
+        for _ in range(max(1, min(SURVEY_DRAWS, MOST_UNITS // kernel.n_values) // self.n_particles)):
+            work += copy.sweep()
+            yield copy
+            if work > SURVEY_WORK:
+                return
+
+    def posterior(self, kernel: Kernel) -> Floats:
+        raise ValueError(f"posterior() needs listed particles, but this is {self.name}: call marginals()")
+
+    def marginals(self, kernel: Kernel) -> list[Any]:
+        values = np.concatenate([copy.values() for copy in self.survey(kernel)])
+        weights = np.resize(kernel.store.arrays["weights"], len(values))
+        return [discrete(self.means(unit, column), weights) for unit, column in enumerate(values.T)]
+
+    def action_probabilities(self, kernel: Kernel) -> Floats:
+        n_actions = len(self.problem._action_vectors())
+        choices = np.concatenate([copy.choices() for copy in self.survey(kernel)])
+        distinct, which = np.unique(choices, axis=0, return_inverse=True)
+        indices = np.array([self.problem._action_index(action) for action in distinct.tolist()])
+        masses = np.bincount(indices[which.ravel()], np.resize(kernel.store.arrays["weights"], len(choices)), n_actions)
+        return masses / masses.sum()
+
+
+class ArmFilterEngine(FilterEngine, ArmEngine):
+    default_particles = 4
+    problem: SubsetProblem
+
+    @property
+    def sees_max(self) -> bool:
+        return self.problem.feedback == "max" and self.problem.size > 1
+
+    def report(self, kernel: Kernel, world: World) -> dict[str, np.ndarray]:
+        return super().report(kernel, world) | self.diagnostics(kernel)
+
+    def worth(self, values: Floats, actions: Ints) -> Floats:
+        return super().worth(values / (values.max() or 1), actions)
+
+
+class BetaFilterEngine(ArmFilterEngine):
+    def __init__(self, problem: SubsetProblem, prior: BetaPrior, ties: str, particles: int | None) -> None:
+        self.prior = prior
+        super().__init__(problem, ties, particles)
+
+    def model(self, n_particles: int) -> Model:
+        return BetaArms(self.prior.a, self.prior.b, self.problem.size, self.problem.feedback)
+
+    def means(self, unit: int, values: Floats) -> Floats:
+        return -np.expm1(-values) if self.sees_max else values
+
+
+class GridFilterEngine(ArmFilterEngine):
+    def __init__(self, problem: SubsetProblem, prior: GridPrior, ties: str, particles: int) -> None:
+        self.problem, sizes = problem, [len(row) for row in prior.values]
+        _memory.require(160 * sum(sizes), problem.memory_limit, f"{sum(sizes):,} grid levels")
+        weights = np.concatenate(prior.weights)
+        arms, means, misses, weights = (
+            column[weights > 0]
+            for column in (
+                np.repeat(np.arange(prior.n_arms), sizes),
+                np.concatenate(prior.values),
+                np.concatenate(prior._complements),
+                weights,
+            )
+        )
+        self.shows = np.column_stack([np.bincount(arms, chance) > 0 for chance in (misses, means)]).astype(np.uint8)
+        values = means
+        if self.sees_max:
+            values = np.where(
+                means < 0.5, -np.log1p(-np.minimum(means, 0.5)), -np.log(np.maximum(misses, LEAST_CHANCE))
+            )
+        # Values that tie become identical, and those of one arm become one level.
+        ranks = _ties.ranks(np.log(np.maximum(values, LEAST_CHANCE)))
+        values = values[np.unique(ranks, return_index=True)[1]][ranks]
+        _, kept, level = np.unique(arms * len(ranks) + ranks, return_index=True, return_inverse=True)
+        self.first = np.searchsorted(arms[kept], np.arange(prior.n_arms + 1)).astype(np.int64)
+        self.levels, self.level_means, self.weights = values[kept], means[kept], np.bincount(level, weights)
+        self.lows, self.highs = _cells(self.levels, self.first)
+        super().__init__(problem, ties, particles)
+
+    def model(self, n_particles: int) -> Model:
+        tables = self.first, self.levels, self.weights, self.lows, self.highs, self.shows
+        return GridArms(*tables, self.problem.size, self.problem.feedback)
+
+    def means(self, unit: int, values: Floats) -> Floats:
+        own = slice(self.first[unit], self.first[unit + 1])
+        return self.level_means[own][np.searchsorted(self.levels[own], values)]
+
+
+def _cells(levels: Floats, first: Ints) -> tuple[Floats, Floats]:
+    """Where each level's cell begins and ends: halfway to its neighbours, and as far again at an arm's two ends."""
+    middles = (levels[:-1] + levels[1:]) / 2
+    lows, highs = np.append(0.0, middles), np.append(middles, 0.0)
+    bottom, top = first[:-1], first[1:] - 1
+    alone = bottom == top
+    lowest = np.where(alone, levels[bottom] / 2, 2 * levels[bottom] - highs[bottom])
+    highest = np.where(alone, 1.5 * levels[top] + LEAST_CHANCE, 2 * levels[top] - lows[top])
+    lows[bottom], highs[top] = np.maximum(lowest, LEAST_CHANCE / 4), highest
+    return lows, highs

@@ -1,0 +1,6 @@
+"""Job scheduling: split jobs with exponential durations between machines."""
+
+from .priors import DurationPrior, GammaPrior
+from .problem import SchedulingProblem
+
+__all__ = ["DurationPrior", "GammaPrior", "SchedulingProblem"]
