@@ -19,6 +19,7 @@ from ._policies import CUCB, KLUCB, UCB1, BetaThompson, Thompson
 from ._priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
 from ._result import Result
 from ._routing import RoutingProblem
+from ._scheduling import DurationPrior, GammaPrior, SchedulingProblem
 from ._simulate import simulate
 from ._storage import load
 from ._subset_problem import SubsetProblem
@@ -34,12 +35,15 @@ __all__ = [
     "BetaPrior",
     "BetaThompson",
     "Comparison",
+    "DurationPrior",
     "FunctionProblem",
+    "GammaPrior",
     "GridPrior",
     "LikelihoodProblem",
     "ParticlePrior",
     "Result",
     "RoutingProblem",
+    "SchedulingProblem",
     "SubsetProblem",
     "TableProblem",
     "Thompson",
