@@ -10,6 +10,7 @@ if _find_spec("tsfast._core.rounds") is None:
     )
 
 from ._agent import Agent
+from ._analysis import analyze
 from ._compare import Comparison, compare
 from ._policies import CUCB, KLUCB, UCB1, BetaThompson, Thompson
 from ._priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
@@ -34,6 +35,7 @@ __all__ = [
     "TableProblem",
     "Thompson",
     "__version__",
+    "analyze",
     "compare",
     "geometric_grid",
     "simulate",

@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from . import _checks, _summary
+from ._analysis.curves import EPSILON, Curves
+from ._policies import Decoupled, Thompson
 
 if TYPE_CHECKING:
     from ._result import Result
 
 LABELS = {"regret": "regret", "suboptimal_plays": "suboptimal plays", "reward": "reward"}
+BOUND_POINTS = 128
+DASHES = ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
+LOG_SCALE_RATIO = 10  # a bound this far above the runs would flatten them on a linear axis
 
 
 def plot(results: Mapping[str, Result], quantity: str | None, bounds: bool, ax: Any) -> Any:
-    return curves(results, "regret" if quantity is None else quantity, ax)
+    """With bounds and neither a quantity nor axes, the figure has a panel for each bounded quantity."""
+    if not _checks.flag("bounds", bounds):
+        return curves(results, "regret" if quantity is None else quantity, ax)
+    if quantity is not None and _checks.choice("quantity", quantity, tuple(LABELS)) == "reward":
+        raise ValueError("bounds=True needs the quantity 'regret' or 'suboptimal_plays': nothing bounds the reward")
+    panels = {quantity or "regret": ax}
+    if quantity is None and ax is None:
+        _, axes = _checks.optional("matplotlib.pyplot", "plot").subplots(1, 2, figsize=(12, 4.8), layout="constrained")
+        panels = dict(zip(("regret", "suboptimal_plays"), axes, strict=True))
+    overlay = _Overlay(list(results.values()))
+    drawn = [overlay.draw(name, curves(results, name, panel)) for name, panel in panels.items()]
+    return drawn[0]
 
 
 def curves(results: Mapping[str, Result], quantity: str, ax: Any) -> Any:
@@ -35,3 +54,79 @@ def curves(results: Mapping[str, Result], quantity: str, ax: Any) -> Any:
     ax.grid(alpha=0.3)
     ax.legend()
     return ax
+
+
+class _Overlay:
+    """Draws the bounds that apply to some results, and says under the axes why the others are missing."""
+
+    def __init__(self, results: list[Result]) -> None:
+        self._results = results
+        first, last = min(result.times[0] for result in results), max(result.horizon for result in results)
+        self._times = np.unique(np.geomspace(first, last, BOUND_POINTS).round().astype(np.int64))
+        self._by_ties: dict[str, Curves] = {}
+
+    def draw(self, quantity: str, ax: Any) -> Any:
+        is_lower = quantity == "regret"
+        lines: dict[str, Any]
+        if obstacle := self._obstacle():
+            lines, reasons = {}, {"lower bound" if is_lower else "upper bounds": obstacle}
+        else:
+            lines, reasons = self._lower() if is_lower else self._upper()
+        for index, (label, values) in enumerate(lines.items()):
+            shade, marker = str(0.45 * (index // len(DASHES))), "_" if len(values) == 1 else None
+            ax.plot(self._times, values, color=shade, ls=DASHES[index % len(DASHES)], marker=marker, label=label)
+        highest = max(getattr(result, quantity)[:, -1].mean() for result in self._results)
+        if not is_lower and any(values[-1] > LOG_SCALE_RATIO * max(highest, 1) for values in lines.values()):
+            ax.set_yscale("log")
+            ax.set_ylim(bottom=1)
+        notes = [f"Upper bounds are for exact Thompson sampling, at ε = {EPSILON}, less an unknown constant."]
+        notes *= bool(lines) and not is_lower
+        for why in dict.fromkeys(reasons.values()):
+            notes.append(f"Not drawn: {', '.join(name for name in reasons if reasons[name] == why)}: {why}.")
+        if notes:
+            text = "\n".join(textwrap.fill(note, 90) for note in notes)
+            ax.annotate(text, (0, 0), (0, -38), xycoords="axes fraction", textcoords="offset points", va="top", size=8)
+        ax.legend()
+        return ax
+
+    def _obstacle(self) -> str | None:
+        first = self._results[0]
+        if any(isinstance(result.truth, str) for result in self._results):
+            return "each run has its own truth, and a bound is for one"
+        if any(r.problem is not first.problem or not np.array_equal(r.truth, first.truth) for r in self._results):
+            return "the results do not share one problem and truth"
+        return None
+
+    def _curves(self, ties: str) -> Curves:
+        if ties not in self._by_ties:
+            self._by_ties[ties] = Curves(self._results[0].problem, self._results[0].truth, ties, self._times)
+        return self._by_ties[ties]
+
+    def _tie_rules(self) -> list[str]:
+        """Those of the results that the upper bounds are about."""
+        return sorted({r.policy.ties for r in self._results if isinstance(r.policy, Thompson) and r.exact})
+
+    def _lower(self) -> tuple[dict[str, Any], dict[str, str]]:
+        if not any(result.exact and not _clips(result) for result in self._results):
+            return {}, {
+                "lower bound": "it is for policies that find the best action under every truth, as exact ones do"
+            }
+        return self._curves((self._tie_rules() or ["random"])[0]).lower()
+
+    def _upper(self) -> tuple[dict[str, Any], dict[str, str]]:
+        lines: dict[str, Any] = {}
+        rules = self._tie_rules()
+        reasons = {} if rules else {"upper bounds": "they are for exact Thompson sampling only"}
+        for ties in rules:
+            found, missing = self._curves(ties).upper()
+            lines |= {label + f" (ties={ties!r})" * (len(rules) > 1): values for label, values in found.items()}
+            reasons |= missing
+        return lines, reasons
+
+
+def _clips(result: Result) -> bool:
+    """Whether the policy sees clipped rewards, whose best action may be another."""
+    if not isinstance(result.policy, Decoupled) or result.policy.reward_range is None:
+        return False
+    (low, high), own = result.policy.reward_range, result.problem._reward_range()
+    return own is None or own[0] < low or own[1] > high

@@ -1,0 +1,134 @@
+"""`analyze`, and the object that it returns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats, Ints
+from .._problem import Problem
+from . import closed_forms, text
+from .conditions import Refused
+from .lower import LowerBound, lower_bound
+from .path_bound import PathBound, path_bound
+from .setting import Setting, threshold
+
+TIME_LIMIT = 30.0
+
+
+def analyze(problem: Problem, truth: Any, ties: str = "random") -> Analysis:
+    """The KL geometry of a problem around one truth, and the regret bounds that follow from it.
+
+    `ties` is that of the `Thompson` policy in question. The problem needs finitely many observations, and either
+    a finite prior or a `BetaPrior` with each played arm seen.
+    """
+    return Analysis(Setting(problem, truth, ties))
+
+
+class Analysis:
+    """Printing it says which of the paper's assumptions hold. A bound whose conditions fail raises `ValueError`.
+
+    Divergences are in nats. Arrays follow `problem.actions`, and particles are indices in the prior's order.
+    The upper bounds count Thompson sampling's suboptimal plays and leave out an unknown additive constant.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+
+    # The geometry
+
+    @property
+    def assumptions(self) -> dict[int, bool]:
+        """Whether each of the paper's Assumptions 1, 2 and 3 holds."""
+        return {number: not failure for number, failure in self._setting.conditions.failures().items()}
+
+    @property
+    def gamma(self) -> float:
+        """Γ: the least likelihood of an observation that some particle allows."""
+        return self._setting.conditions.gamma
+
+    @property
+    def xi(self) -> float:
+        """ξ: the least divergence on a* over every S″_a; infinite if all are empty."""
+        return self._setting.geometry.xi
+
+    @property
+    def deltas(self) -> Floats:
+        """δ_a, the least divergence on a over S′_a; infinite for a best action, and where S′_a is empty."""
+        return self._setting.geometry.deltas
+
+    @property
+    def separation(self) -> tuple[float, int]:
+        """The proposition's Δ and L, chosen to make its bound least."""
+        return self._setting.geometry.separation
+
+    def divergences(self, particles: Any = None) -> Floats:
+        """D(θ*_a ‖ θ_a) as `[particle, action]`, for a list of particles or by default all."""
+        geometry = self._setting.geometry
+        count = geometry.tables.n_particles
+        if particles is None:
+            return geometry.divergences(np.arange(count))
+        listed = _checks.items("particles", particles, "a list of particle indices")
+        return geometry.divergences(
+            np.array([_checks.integer("each of particles", i, 0, count - 1) for i in listed], int)
+        )
+
+    def regions(self, action: Any) -> tuple[Ints, Ints, Ints]:
+        """S_a, the particles that may play the action; S′_a, those that match the truth on a*; and S″_a, the rest."""
+        return self._setting.geometry.regions(self._setting.problem._action_index(action))
+
+    def hardest(self, count: int = 5) -> Ints:
+        """The particles nearest the truth that may play a suboptimal action: by divergence on a*, then in total."""
+        return self._setting.geometry.hardest(_checks.integer("count", count, 1))
+
+    def approximate_posterior(self, plays: Any) -> Floats:
+        """The paper's equation (1): the prior times exp(-Σ_a plays[a] D(θ*_a ‖ θ_a)), normalised."""
+        geometry, counts = self._setting.geometry, _checks.reals("plays", plays, 1)
+        if len(counts) != len(geometry.gaps):
+            raise ValueError(f"plays must have shape ({len(geometry.gaps)},), a count an action, not {counts.shape}")
+        _checks.reject("plays", counts, (counts < 0) | (counts > _checks.MAX_ROUNDS), "must lie between 0 and 10^15")
+        loss, log_prior = geometry.loss(counts), geometry.tables.log_prior
+        least = loss[log_prior > -np.inf].min()
+        if least == np.inf:
+            raise Refused("these plays rule out every particle")
+        log_weights = log_prior - (loss - least)  # in this order, so that a huge loss leaves the prior its digits
+        weights = np.exp(log_weights - log_weights.max())
+        return weights / weights.sum()
+
+    # The bounds
+
+    def path_bound(self, horizon: float, epsilon: float, *, time_limit: float = TIME_LIMIT) -> PathBound:
+        """Theorem 1's C(log T), as a proven interval: the tightest found in `time_limit` seconds."""
+        return path_bound(self._setting, threshold(horizon, epsilon), _seconds(time_limit))
+
+    def closed_form(self, name: str, horizon: float, epsilon: float) -> float:
+        """An upper bound on C(log T), by name.
+
+        "full-information", "proposition" and "max" are the paper's, the last corrected ("max-as-printed" is not, and
+        is unproven). They improve on "per-action", "proposition-decoupled" and "max-decoupled".
+        """
+        name = _checks.choice("name", name, tuple(closed_forms.FORMS))
+        return closed_forms.evaluate(name, self._setting, threshold(horizon, epsilon))
+
+    def lower_bound(self) -> LowerBound:
+        """The least regret per unit of log T, and the plays that reach it."""
+        return lower_bound(self._setting)
+
+    def report(self, horizon: float, epsilon: float, *, time_limit: float = TIME_LIMIT) -> str:
+        """Every bound as text, or the reason that it does not apply. `time_limit` is that of `path_bound`."""
+        tau = threshold(horizon, epsilon)
+        return text.report(self._setting, int(horizon), float(epsilon), tau, _seconds(time_limit))
+
+    def __str__(self) -> str:
+        return text.describe(self._setting)
+
+    __repr__ = __str__
+
+
+def _seconds(time_limit: Any) -> float:
+    seconds = _checks.number("time_limit", time_limit)
+    if seconds < 0:
+        raise ValueError(f"time_limit must not be negative, but is {seconds}")
+    return seconds

@@ -1,0 +1,44 @@
+"""Theorem 1's C(log T), as an interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import MAX_ROUNDS, Ints, frozen
+from .conditions import Refused
+from .deadline import Deadline
+from .search import longest_path
+from .setting import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class PathBound:
+    """`lower` ≤ C(log T) ≤ `upper`. Only `upper` bounds the suboptimal plays.
+
+    Playing each action of `order` in turn, `plays[action]` times, takes `lower` rounds and never plays an
+    eliminated action. `order` holds the actions that are played, and `plays` follows `problem.actions`.
+    """
+
+    lower: int
+    upper: int
+    order: tuple[Any, ...] = field(repr=False)
+    plays: Ints = field(repr=False)
+
+
+def path_bound(setting: Setting, tau: float, seconds: float) -> PathBound:
+    setting.conditions.require_all()
+    deadline = Deadline(seconds)
+    geometry = setting.geometry
+    live = np.flatnonzero(np.isfinite(geometry.deltas))  # an action without rivals is eliminated from the start
+    plays = np.zeros(len(geometry.gaps), np.int64)
+    if not len(live) or tau == 0:
+        return PathBound(0, 0, (), frozen(plays))
+    if geometry.deltas.min() * MAX_ROUNDS < tau * len(live):
+        raise Refused("a particle is so near the truth that C(log T) is too large to count, at about 10^15 or more")
+    path, upper = longest_path(geometry.rows.take(live, axis=1), [geometry.members[a] for a in live], tau, deadline)
+    plays[live] = path.counts
+    order = tuple(setting.problem.actions[action] for action in live[path.order].tolist() if plays[action])
+    return PathBound(int(plays.sum()), upper, order, frozen(plays))

@@ -1,0 +1,50 @@
+"""A problem with a truth: what every bound starts from."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+from .. import _checks
+from .._priors import BetaPrior, ParticlePrior
+from .._problem import FiniteProblem, check_problem
+from .._subset_problem import SubsetProblem
+from .arms import Arms
+from .conditions import Refused
+from .geometry import Geometry
+
+
+class Setting:
+    """Arms that are seen and independent are `by_arm`: their tables are built only if a bound needs them."""
+
+    def __init__(self, problem: Any, truth: Any, ties: Any) -> None:
+        if not isinstance(check_problem(problem), FiniteProblem):
+            raise Refused(f"Assumption 1 fails (a {type(problem).__name__} does not have finitely many observations)")
+        if isinstance(truth, str):
+            raise ValueError(f"truth must be one fixed truth, not {truth!r:.60}: the bounds depend on it")
+        self.problem: FiniteProblem = problem
+        self.truth = problem._check_truth(truth)
+        self.ties = _checks.choice("ties", ties, ("random", "first"))
+        is_subset = isinstance(problem, SubsetProblem)
+        self.is_continuous = is_subset and isinstance(problem.prior, BetaPrior)
+        self.arms = Arms(problem, self.truth) if is_subset and problem._sees_each_arm else None
+        self.by_arm = self.arms if self.arms and not isinstance(problem.prior, ParticlePrior) else None
+        if self.is_continuous and not self.by_arm:
+            raise Refused(
+                f"the problem has a BetaPrior, which is not a finite prior (Assumption 2), and {problem.feedback!r} "
+                "feedback, which hides the arms that the Lai–Robbins bound must see"
+            )
+        self.conditions = self.by_arm.conditions() if self.by_arm else self.geometry.conditions
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        if self.is_continuous:
+            raise Refused("a BetaPrior is not a finite prior, so it has no particles to list")
+        return Geometry(self.problem, self.truth, self.ties)
+
+
+def threshold(horizon: Any, epsilon: Any) -> float:
+    """τ = (1 + ε) / (1 - ε) · log T, the loss at which a particle counts as ruled out."""
+    rounds, slack = _checks.integer("horizon", horizon, 1), _checks.fraction("epsilon", epsilon)
+    return (1 + slack) / (1 - slack) * math.log(rounds)
