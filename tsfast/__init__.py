@@ -10,6 +10,7 @@ if _find_spec("tsfast._core.rounds") is None:
     )
 
 from ._agent import Agent
+from ._analysis import analyze
 from ._batch import AgentBatch
 from ._compare import compare, sweep
 from ._comparison import Comparison
@@ -48,6 +49,7 @@ __all__ = [
     "TableProblem",
     "Thompson",
     "__version__",
+    "analyze",
     "compare",
     "geometric_grid",
     "get_include",
