@@ -15,6 +15,27 @@ def _arms(prior, policy=None):
     return ts.SubsetProblem(prior, 2, "full"), [0.2, 0.4, 0.6, 0.8], policy
 
 
+def _routing():
+    edges = [("s", "a"), ("s", "b"), ("a", "t"), ("b", "t"), ("a", "b")]
+    return ts.RoutingProblem(edges, [("s", "t")], ts.uniform_grid(5, 0.25)), [0.75, 0.25, 0.5, 0.75, 0.5], None
+
+
+def _function():
+    actions = [(0, 1), (0, 2), (1, 2)]
+    problem = ts.FunctionProblem(
+        ts.uniform_grid(3, 0.25), actions, lambda x, a: "ny"[int(x[list(a)].all())], "ny".index
+    )
+    return problem, [0.25, 0.5, 0.75], None
+
+
+def _likelihood():
+    def sale(thetas, price):
+        return np.column_stack([1 - np.exp(-price / thetas), np.exp(-price / thetas)])
+
+    return ts.LikelihoodProblem([1.0, 2.0, 3.0], [1, 2, 3], sale, [[0, 1], [0, 2], [0, 3]]), 2.0, None
+
+
+DURATIONS = [[1, 2, 3], [3, 2, 1], [1, 3, 1]]
 AGENTS = {  # a problem, a truth and a policy
     "max": lambda: (*CASES["max-small"](), None),
     "max-first": lambda: (*CASES["max-tied"](), ts.Thompson(ties="first")),
@@ -25,6 +46,13 @@ AGENTS = {  # a problem, a truth and a policy
     "ucb": lambda: (*CASES["max-small"](), ts.UCB1(reward_range=(0, 2))),
     "kl-ucb": lambda: (*CASES["max-small"](), ts.KLUCB()),
     "beta-thompson": lambda: _arms(ts.BetaPrior(4), ts.BetaThompson()),
+    "filter": lambda: (ts.SubsetProblem(ts.BetaPrior(4), 2, "max"), [0.2, 0.4, 0.6, 0.8], None),
+    "grid filter": lambda: (*CASES["max-small"](), ts.Thompson(particles=3)),
+    "scheduling": lambda: (ts.SchedulingProblem(ts.GammaPrior(4), 2), [1, 2, 3, 4], None),
+    "listed scheduling": lambda: (ts.SchedulingProblem(ts.DurationPrior(DURATIONS), 2, "makespan"), DURATIONS[0], None),
+    "routing": _routing,
+    "function": _function,
+    "likelihood": _likelihood,
     "cucb": lambda: _arms(ts.BetaPrior(4), ts.CUCB()),
 }
 

@@ -46,16 +46,13 @@ class Experiment(Recipe):
         )
 
     def _arguments(self) -> dict[str, Any]:
-        entropy = self.seed.entropy
         return {
             "problem": self.problem,
             "policy": self.policy,
             "truth": "prior" if self.truth is None else self.truth,
             "checkpoints": self.times,
             "seed": {
-                "entropy": int(entropy)
-                if isinstance(entropy, int | np.integer)
-                else np.array(entropy, object).tolist(),
+                "entropy": np.array(self.seed.entropy, object).tolist(),
                 "spawn_key": tuple(self.seed.spawn_key),
                 "pool_size": self.seed.pool_size,
             },

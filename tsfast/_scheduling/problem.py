@@ -93,6 +93,8 @@ class SchedulingProblem(Problem):
 
     # Actions
 
+    _numbers_actions = False
+
     @property
     def actions(self) -> Sequence[tuple[int, ...]]:
         """Every partition, in lexicographic order, with machines numbered in the order of their first jobs."""
@@ -149,7 +151,7 @@ class SchedulingProblem(Problem):
     def _observation_bounds(self) -> tuple[Floats, Floats]:
         """The least and greatest value of each entry of an observation's vector."""
         width = self._machines if self._sees_totals else 1
-        return np.zeros(width), np.full(width, np.inf)
+        return np.zeros(width), np.full(width, TIME_RANGE[1])
 
     def _reward_range(self) -> None:
         return None

@@ -1,0 +1,93 @@
+"""The Gymnasium environment."""
+
+import copy
+import pickle
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+from cases import CASES
+from checks import assert_frequencies, assert_mean
+from gymnasium.utils.env_checker import check_env
+from playing import AGENTS
+
+import tsfast as ts
+from tsfast.gym import BanditEnv
+
+PROBLEMS = AGENTS | {
+    "many subsets": lambda: (*CASES["full-100"](), None),
+    "many schedules": lambda: (ts.SchedulingProblem(ts.GammaPrior(18), 2, "makespan"), np.arange(1, 19), None),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("drawn", [False, True])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_gymnasium_accepts_every_problem(name, drawn):
+    problem, truth, _ = PROBLEMS[name]()
+    check_env(gymnasium.make("tsfast/Bandit-v0", problem=problem, truth="prior" if drawn else truth).unwrapped)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_an_agent_plays_an_episode_and_a_copy_plays_the_same(name):
+    problem, truth, policy = PROBLEMS[name]()
+    env, agent = BanditEnv(problem, truth, horizon=5), ts.Agent(problem, policy, seed=0)
+    env.reset(seed=0)
+    for t in range(1, 6):
+        action, twin = agent.select(), pickle.loads(pickle.dumps(copy.deepcopy(env)))
+        assert env.encode(action) in env.action_space
+        seen, reward, terminated, truncated, info = env.step(env.encode(action))
+        assert seen in env.observation_space and (terminated, truncated) == (False, t == 5) and info["regret"] >= 0
+        twins = twin.step(twin.encode(action))
+        assert (twins[1], twins[4]["observation"]) == (reward, info["observation"])
+        agent.update(action, info["observation"])
+
+
+def test_steps_follow_the_truth():
+    env = BanditEnv(ts.SubsetProblem(ts.BetaPrior(3), 2, "sum"), [0.1, 0.5, 0.7])
+    env.reset(seed=0)
+    steps = [env.step(action) for action in [1, (2, 0), np.array([0, 2]), np.int32(1)] * 1500]
+    assert_frequencies(np.bincount([step[0] for step in steps]), [0.27, 0.66, 0.07])
+    assert all(step[1] == step[0] and step[4]["regret"] == pytest.approx(0.4) for step in steps)
+    assert env.step(2)[4]["regret"] == 0
+
+
+def test_each_reset_draws_a_truth():
+    env = BanditEnv(ts.SubsetProblem(ts.BetaPrior(2, 3, 1), 1, "max"))
+    env.reset(seed=0)
+    assert_mean([(env.reset(), env.truth[0])[1] for _ in range(1000)], 0.75)
+
+
+@pytest.mark.parametrize("name", ["max", "table", "beta", "routing", "scheduling"])
+def test_a_batch_drives_a_vector_environment(name):
+    problem, truth, _ = PROBLEMS[name]()
+    envs, batch = (
+        gymnasium.make_vec("tsfast/Bandit-v0", 3, problem=problem, truth=truth),
+        ts.AgentBatch(problem, 3, seed=0),
+    )
+    envs.reset(seed=0)
+    for _ in range(20):
+        actions = batch.select()
+        batch.update(actions, envs.step(actions)[0])
+    assert [agent.rounds for agent in batch] == [20] * 3
+
+
+def test_bad_steps_are_refused():
+    env = BanditEnv(*CASES["max-small"]())
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(0)
+    env.reset()
+    for action, cause in (15, "at most 14"), (-1, "negative"), ((1, 1), "repeated"), ((0, 6), "unknown arm"):
+        with pytest.raises(ValueError, match=cause):
+            env.step(action)
+    assert np.zeros(10, np.int64) not in BanditEnv(*CASES["full-100"]()).action_space
+
+
+@pytest.mark.slow
+def test_without_gymnasium_the_import_names_the_extra():
+    script = "import sys; sys.modules['gymnasium'] = None; import tsfast.gym"
+    assert (
+        "tsfast-bandits[gym]" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    )

@@ -1,0 +1,7 @@
+"""`python -m tsfast` is the `tsfast` command."""
+
+import sys
+
+from ._cli import main
+
+sys.exit(main())

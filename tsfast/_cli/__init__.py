@@ -1,0 +1,90 @@
+"""The `tsfast` command: its arguments, and its errors as one line each."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .._output import NotStoredWarning
+from .._result import CURVES
+from .._version import __version__
+from . import commands
+
+EXAMPLE = """\
+an experiment file:
+
+  horizon = 1e12
+  runs = 200
+  seed = 0
+  truth = [0.2, 0.2, 0.36, 0.36, 0.488, 0.5904]
+
+  [problem]
+  type = "SubsetProblem"
+  size = 2
+  feedback = "max"
+  prior = { type = "geometric_grid", n_arms = 6, beta = 0.8, levels = 4 }
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser("tsfast", description="Fast, exact Thompson sampling for complex bandits.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"tsfast {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="{run,analyze,plot}")
+
+    def command(name: str, summary: str, reads: str, epilog: str | None = EXAMPLE) -> argparse.ArgumentParser:
+        layout = argparse.RawDescriptionHelpFormatter
+        sub = subparsers.add_parser(
+            name, help=summary, description=summary, epilog=epilog, formatter_class=layout, allow_abbrev=False
+        )
+        sub.add_argument("file", type=Path, help=reads)
+        sub.set_defaults(command=getattr(commands, name))
+        return sub
+
+    run = command("run", "simulate an experiment file, and print its table", "a TOML experiment file")
+    run.add_argument("-o", "--output", type=Path, help="store runs here as they finish; the same command resumes")
+    run.add_argument("--csv", type=Path, help="also write every run's curves as CSV")
+    run.add_argument("--workers", type=int, help="threads (default: one for each core)")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="play the runs on the Dask scheduler at this address")
+    run.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on long work in a terminal)"
+    )
+
+    analyze = command("analyze", "print an experiment's geometry and regret bounds", "an experiment file or a result")
+    analyze.add_argument("--horizon", type=float, help="the horizon of the bounds (default: the file's)")
+    analyze.add_argument("--epsilon", type=float, default=0.1, help="the bounds' ε (default: 0.1)")
+    analyze.add_argument("--time-limit", type=float, default=10, metavar="SECONDS", help="for C(log T) (default: 10)")
+
+    plot = command("plot", "draw a stored result", "a result, or an experiment file that names its output", None)
+    plot.add_argument("-o", "--output", type=Path, help="the image (default: the file's name, ending in .png)")
+    plot.add_argument("--quantity", choices=CURVES, help="the curve to draw (default: regret)")
+    plot.add_argument("--bounds", action="store_true", help="add the regret bounds that apply")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a legacy console has no ± or θ
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", NotStoredWarning)  # here there is no caller to hand the runs to
+            arguments.command(arguments)
+    except KeyboardInterrupt:
+        print("tsfast: interrupted", file=sys.stderr)
+        return 130
+    except Exception as error:
+        is_file_error = isinstance(error, OSError) and error.filename
+        cause = f"{error.filename}: {error.strerror}" if is_file_error else str(error)  # type: ignore[attr-defined]
+        print(f"tsfast: error: {' '.join(cause.split()) or type(error).__name__}", file=sys.stderr)
+        return 1
+    return 0

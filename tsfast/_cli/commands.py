@@ -1,0 +1,106 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import contextlib
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tsfast
+
+from .. import _checks, _dispatch, _files
+from .._recipe import digest
+from .experiment_file import ExperimentFile
+
+CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _check_target(path: Path, *others: Path | None) -> None:
+    """Refuse now what would fail, or destroy an input, once the work is done."""
+    if not path.resolve().parent.is_dir() or path.is_dir():
+        raise ValueError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
+    if any(other and other.resolve() == path.resolve() for other in others):
+        raise ValueError(f"cannot write {path}: this command already uses that file")
+
+
+def run(arguments: Namespace) -> None:
+    with _naming(arguments.file):
+        file = ExperimentFile(arguments.file)
+        job, output = file.job(), arguments.output or file.output
+    if arguments.csv:
+        _check_target(arguments.csv, arguments.file, output)
+    with contextlib.ExitStack() as stack:
+        client, workers = None, file.settings.get("workers")
+        if arguments.scheduler:
+            connect = _checks.optional("distributed", "dask").Client
+            client, workers = stack.enter_context(connect(arguments.scheduler, timeout=CONNECT_SECONDS)), None
+        workers = workers if arguments.workers is None else arguments.workers
+        outcome = _dispatch.complete(job, workers, client, output, arguments.progress).outcome()
+    print(outcome)
+    if arguments.csv:
+        outcome.to_csv(arguments.csv)
+
+
+def _is_saved(path: Path) -> bool:
+    with open(path, "rb") as stream:
+        return stream.read(4) == b"PK\x03\x04"
+
+
+def _load_results(path: Path) -> Any:
+    stored = tsfast.load(path)
+    if not isinstance(stored, tsfast.Result | tsfast.Comparison):
+        raise ValueError(f"{path} holds a saved {type(stored).__name__}, not a result")
+    return stored
+
+
+def analyze(arguments: Namespace) -> None:
+    if _is_saved(arguments.file):
+        stored = _load_results(arguments.file)
+        results = {"": stored} if isinstance(stored, tsfast.Result) else stored
+        points = {"": {}} if isinstance(stored, tsfast.Result) else stored.parameters
+        cases = [(points[k], r.problem, r.truth, r.horizon, r.policy) for k, r in results.items()]
+    else:
+        with _naming(arguments.file):
+            file = ExperimentFile(arguments.file)
+            cases = [
+                (case.point, case.problem, case.required("truth"), case.settings.get("horizon"), policy)
+                for case in file.cases()
+                for policy in file.policies(case).values()
+            ]
+    reported: list[str] = []
+    for point, problem, truth, horizon, policy in cases:
+        ties, horizon = getattr(policy, "ties", "random"), horizon if arguments.horizon is None else arguments.horizon
+        if (key := digest((problem, truth, ties, horizon))) in reported:  # policies share their problem's bounds
+            continue
+        analysis = tsfast.analyze(problem, truth, ties)
+        bounds = "" if horizon is None else analysis.report(horizon, arguments.epsilon, time_limit=arguments.time_limit)
+        title = ", ".join(f"{name} = {value}" for name, value in point.items())
+        print("\n" * bool(reported) + "\n\n".join(filter(None, [title and f"== {title}", str(analysis), bounds])))
+        reported.append(key)
+
+
+def plot(arguments: Namespace) -> None:
+    source = arguments.file
+    if not _is_saved(source) and source.suffix.lower() == ".toml":
+        with _naming(source):
+            source = ExperimentFile(source).output
+            if source is None or not source.exists():
+                raise ValueError("it has no stored result: use `tsfast run --output FILE`, and plot that file")
+    image = arguments.output or arguments.file.with_suffix(".png")
+    _check_target(image, arguments.file, source)
+    stored = _load_results(source)
+    _checks.optional("matplotlib", "plot").use("Agg")
+    figure = stored.plot(arguments.quantity, bounds=arguments.bounds).figure
+    with _files.replacing(image) as stream:
+        figure.savefig(stream, format=image.suffix[1:].lower() or "png", dpi=110)
+    print(f"The plot is in {image}")

@@ -1,0 +1,188 @@
+"""Turn an experiment file into a job. docs/command-line.md lists the keys.
+
+A table with a `type` is a call of the public constructor of that name, and its other keys are the arguments.
+"""
+
+from __future__ import annotations
+
+import copy
+import difflib
+import inspect
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tsfast
+
+from .. import _checks
+from .._compare import Point, labelled_policies, points_of, sweep_job
+from .._experiment import Experiment
+from .._job import Job
+from .._problem import Problem
+from .text import read_toml
+
+PROBLEMS = ("SubsetProblem", "TableProblem", "SchedulingProblem", "RoutingProblem")
+PRIORS = ("geometric_grid", "uniform_grid", "GridPrior", "ParticlePrior", "BetaPrior", "GammaPrior", "DurationPrior")
+POLICIES = ("Thompson", "UCB1", "KLUCB", "BetaThompson", "CUCB")
+
+SWEPT = ("problem", "truth", "policy", "horizon")  # the keys that a sweep may set, or reach into
+KEYS = (*SWEPT, "policies", "sweep", "runs", "seed", "checkpoints", "skip", "workers", "output")
+
+
+@dataclass
+class Case:
+    """What the file says at one point of its sweep."""
+
+    point: Point
+    problem: Problem
+    settings: dict[str, Any]
+
+    def required(self, key: str) -> Any:
+        return _required(self.settings, key, "the file")
+
+
+class ExperimentFile:
+    def __init__(self, path: Path) -> None:
+        self._folder, self.settings = path.parent, read_toml(path)
+        _check_keys(self.settings, KEYS, "")
+        if "policy" in self.settings and "policies" in self.settings:
+            raise ValueError("give policy or policies, not both")
+        self.output = self._path("output", self.settings["output"]) if "output" in self.settings else None
+
+    def cases(self) -> Iterator[Case]:
+        problems: dict[str, Problem] = {}  # points that differ elsewhere share one problem, and its tables
+        for point in self._points():
+            settings = copy.deepcopy(self.settings)
+            for key, value in point.items():
+                _assign(settings, key, value)
+            table = _required(settings, "problem", "the file")
+            if repr(table) not in problems:
+                problems[repr(table)] = self._build(table, PROBLEMS, "problem")
+            if "truth" in settings:
+                settings["truth"] = self._value(settings["truth"], "truth")
+            yield Case(point, problems[repr(table)], settings)
+
+    def job(self) -> Job:
+        get = self.settings.get
+        seed, runs, options = (
+            _checks.seed_sequence(get("seed")),
+            get("runs", 1),
+            (get("checkpoints"), get("skip", True)),
+        )
+        cases = []
+        for case in self.cases():
+            given = case.problem, case.required("truth"), case.required("horizon")
+            policies = self.policies(case)
+            cases.append((case.point, {k: Experiment.checked(*given, p, seed, *options) for k, p in policies.items()}))
+        if "sweep" in self.settings or "policies" in self.settings:
+            return sweep_job(cases, runs, get("seed") is None)
+        return Job({"": next(iter(cases[0][1].values()))}, runs, seed_is_free=get("seed") is None)
+
+    def policies(self, case: Case) -> dict[str, Any]:
+        if "policy" in case.settings and "policies" in case.settings:
+            raise ValueError("a sweep over policy cannot go with policies")
+        key = "policies" if "policies" in case.settings else "policy"
+        listed, pairs = case.settings.get(key, "Thompson"), []
+        for entry in listed if isinstance(listed, list) else [listed]:
+            policy = self._build(entry, POLICIES, key, ("label",))
+            pairs.append((str(entry.get("label", policy) if isinstance(entry, dict) else policy), policy))
+        if len(dict(pairs)) < len(pairs):
+            raise ValueError("policies has a repeated entry: give each its own label")
+        return labelled_policies(dict(pairs))
+
+    def _points(self) -> list[Point]:
+        sweep = self.settings.get("sweep", {})
+        if not all(isinstance(table, dict) for table in (sweep if isinstance(sweep, list) else [sweep])):
+            raise TypeError("sweep must be a [sweep] table of lists, or several [[sweep]] tables")
+        return points_of([_flat(table) for table in sweep] if isinstance(sweep, list) else _flat(sweep), "sweep")
+
+    def _build(self, table: Any, types: Collection[str], where: str, extra: Collection[str] = ()) -> Any:
+        table = {"type": table} if isinstance(table, str) else table
+        if not isinstance(table, dict):
+            raise TypeError(f"{where} must be a table with a type, not {table!r:.60}")
+        if "type" not in table:
+            _check_keys(table, ["type", *extra, *(key for name in types for key in _parameters(name))], f"{where}.")
+        name = _required(table, "type", where, f": one of {', '.join(types)}")
+        if not isinstance(name, str) or name not in types:
+            raise ValueError(f"unknown {where}.type {name!r}: {_nearest(str(name), types)}")
+        parameters = _parameters(name)
+        _check_keys(table, ["type", *extra, *parameters], f"{where}.")
+        for key, parameter in parameters.items():
+            if parameter.default is parameter.empty:
+                _required(table, key, where)
+        arguments = {key: self._value(table[key], f"{where}.{key}") for key in parameters if key in table}
+        constructor: Callable[..., Any] = getattr(tsfast, name)
+        try:
+            return constructor(**arguments)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"in {where}: {error}") from error
+
+    def _value(self, value: Any, where: str) -> Any:
+        if where.endswith(".prior") and isinstance(value, str | dict) and list(value) != ["file"]:
+            return self._build(value, PRIORS, where)
+        if not isinstance(value, dict):
+            return value
+        _check_keys(value, ["file"], f"{where}.")
+        path = self._path(f"{where}.file", _required(value, "file", where))
+        with open(path, "rb") as stream:
+            try:
+                return np.lib.format.read_array(stream, allow_pickle=False)
+            except ValueError as error:
+                raise ValueError(f"{where}.file must be a .npy array, but reading {path} gave: {error}") from None
+
+    def _path(self, key: str, value: Any) -> Path:
+        if not isinstance(value, str):
+            raise TypeError(f"{key} must be a path in quotes, not {value!r}")
+        return self._folder / Path(value).expanduser()
+
+
+def _parameters(name: str) -> dict[str, inspect.Parameter]:
+    return dict(inspect.signature(getattr(tsfast, name)).parameters)
+
+
+def _required(table: dict[str, Any], key: str, where: str, hint: str = "") -> Any:
+    if key not in table:
+        raise ValueError(f"{where} lacks the key {key!r}{hint}")
+    return table[key]
+
+
+def _nearest(word: str, options: Collection[str]) -> str:
+    by_lower = {option.lower(): option for option in options}
+    return f"did you mean {by_lower[difflib.get_close_matches(word.lower(), by_lower, 1, 0)[0]]!r}?"
+
+
+def _check_keys(table: Collection[str], known: Collection[str], prefix: str) -> None:
+    for key in table:
+        if key in known:
+            continue
+        if prefix and key in KEYS:  # in TOML, a key belongs to the last [table] above it
+            raise ValueError(f"unknown key '{prefix}{key}': put {key!r} at the top of the file, before any [table]")
+        raise ValueError(
+            f"unknown key '{prefix}{key}': {_nearest(key, known)} The keys here are {', '.join(dict.fromkeys(known))}"
+        )
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> Point:
+    """TOML reads `problem.size = ...` as nested tables, and `"problem.size" = ...` as one key."""
+    flat: Point = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _assign(settings: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = parts = key.split(".")
+    if parts[0] not in SWEPT:
+        known = [*SWEPT, *_flat({name: settings[name] for name in SWEPT if name in settings})]
+        endings = [name for name in known if name.endswith(f".{key}")]
+        raise ValueError(f"unknown key 'sweep.{key}': {_nearest(key, endings or known)}")
+    for name in tables:
+        inner = settings.get(name, "Thompson" if name == "policy" else {})
+        settings[name] = {"type": inner} if isinstance(inner, str) else inner
+        settings = settings[name]
+        if not isinstance(settings, dict):
+            raise ValueError(f"sweep.{key} reaches into {name}, which is not a table")
+    settings[last] = copy.deepcopy(value)

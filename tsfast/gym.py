@@ -1,0 +1,114 @@
+"""Any problem as a Gymnasium environment. Importing this registers the id "tsfast/Bandit-v0"."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _checks
+from ._checks import Floats
+from ._core.world import World
+from ._experiment import check_truth
+from ._problem import FiniteProblem, Problem, check_problem
+from ._scheduling import SchedulingProblem
+from ._subset_problem import SubsetProblem
+
+if TYPE_CHECKING:
+    import gymnasium
+else:
+    gymnasium = _checks.optional("gymnasium", "gym")
+
+__all__ = ["BanditEnv"]
+
+_MOST_NUMBERED = 100_000  # subsets or schedules; beyond it an action is a vector
+
+
+class _Subsets(gymnasium.spaces.MultiDiscrete):
+    """Vectors of distinct arms."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> np.ndarray:
+        if mask is not None or probability is not None:
+            raise ValueError("a space of subsets takes no mask and no probabilities")
+        return np.sort(self.np_random.choice(self.nvec[0], len(self.nvec), replace=False))
+
+    def contains(self, x: Any) -> bool:
+        return super().contains(x) and len(np.unique(x)) == len(x)
+
+
+class BanditEnv(gymnasium.Env):
+    """One step is one round under `truth`; with "prior", each reset draws a new one.
+
+    An action is an index into `problem.actions` or, beyond 100,000 subsets or schedules, a vector. An episode
+    is truncated after `horizon` rounds, if one is given. `info["observation"]` is the observation as an
+    `Agent` takes it, and `info["regret"]` is the round's expected gap.
+    """
+
+    def __init__(
+        self, problem: Problem, truth: Any = "prior", horizon: float | None = None, render_mode: None = None
+    ) -> None:
+        if render_mode is not None:
+            raise ValueError(f"render_mode must be None, since a bandit has nothing to show, not {render_mode!r}")
+        self.problem = check_problem(problem)
+        self.horizon = None if horizon is None else _checks.integer("horizon", horizon, 1, _checks.MAX_ROUNDS)
+        self._given_truth = check_truth(problem, truth)
+        self.truth: Floats | None = self._given_truth
+        self._rounds: int | None = None
+        self._world: World | None = None
+        self._is_numbered = problem._numbers_actions or problem.n_actions <= _MOST_NUMBERED
+        self.action_space = gymnasium.spaces.Discrete(problem.n_actions) if self._is_numbered else _vectors(problem)
+        self.observation_space = _observations(problem)
+
+    def encode(self, action: Any) -> Any:
+        """The member of `action_space` for an action in the problem's own terms, such as an agent selects."""
+        if self._is_numbered:
+            return self.problem._action_index(action)
+        return np.array(self.problem._action_vector(action), np.int64)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Nothing has been seen yet, so the observation is zeros."""
+        super().reset(seed=seed)
+        if self._given_truth is None:
+            self.truth = self.problem._draw_truth(self.np_random)
+        self._rounds, self._world = 0, None
+        return self._member(np.zeros(self.observation_space.shape or 1)), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if self._rounds is None or self.truth is None:
+            raise gymnasium.error.ResetNeeded("call reset before step")
+        problem = self.problem
+        if self._is_numbered and (np.isscalar(action) or getattr(action, "ndim", 1) == 0):
+            vector = problem._action_vectors()[_checks.integer("action", action, 0, problem.n_actions - 1)]
+        else:
+            vector = np.array(problem._action_vector(action), np.int64)
+        self._world = self._world or problem._world(self.truth)
+        seen, reward, regret = self._world.step(vector, self.np_random.integers(2**64, size=4, dtype=np.uint64))
+        self._rounds += 1
+        info = {"observation": problem._observation(seen), "regret": regret}
+        return self._member(seen), reward, False, self.horizon is not None and self._rounds >= self.horizon, info
+
+    def _member(self, seen: Floats) -> Any:
+        return seen.astype(self.observation_space.dtype) if self.observation_space.shape else np.int64(seen[0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_world": None}
+
+
+def _vectors(problem: Problem) -> gymnasium.Space:
+    if isinstance(problem, SubsetProblem):
+        return _Subsets([problem.n_arms] * problem.size)
+    assert isinstance(problem, SchedulingProblem)
+    return gymnasium.spaces.MultiDiscrete([problem.machines] * problem.n_jobs)
+
+
+def _observations(problem: Problem) -> gymnasium.Space:
+    if isinstance(problem, SubsetProblem) and problem.feedback == "full":
+        return gymnasium.spaces.MultiBinary(problem.size)
+    if isinstance(problem, FiniteProblem):
+        return gymnasium.spaces.Discrete(len(problem._observations))
+    assert isinstance(problem, SchedulingProblem)
+    low, high = problem._observation_bounds()
+    return gymnasium.spaces.Box(low, high, dtype=np.float64)
+
+
+gymnasium.register("tsfast/Bandit-v0", f"{__name__}:BanditEnv")
