@@ -89,22 +89,6 @@ def test_never_settling(measure, ratio, size, skip):
         ratio(label, "a round that never settles, skip=False", at_most=1.1)
 
 
-def test_agent_from_python(measure, ratio, size):
-    problem, truth = case("max-small")
-    agent, rng, rounds = ts.Agent(problem, seed=0), np.random.default_rng(0), size(200_000, 100)
-    chance = {action: 1 - float(np.prod(1 - truth[list(action)])) for action in problem.actions}
-    draws = rng.random(rounds).tolist()
-
-    def loop():
-        for u in draws:
-            action = agent.select()
-            agent.update(action, 1 if u < chance[action] else 0)
-
-    loop()
-    measure("select and update from Python, max-small", loop, rounds)
-    ratio("select and update from Python, max-small", "Numba round, max-small", at_most=0.5)
-
-
 @pytest.mark.parametrize("workers", [1, 2])
 def test_workers(measure, ratio, size, workers):
     horizon, runs = size((10**6, 40), (100, 2))

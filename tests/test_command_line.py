@@ -1,6 +1,7 @@
 """The `tsfast` command."""
 
 import codecs
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -113,6 +114,16 @@ def test_an_error_is_one_line_that_names_the_cause(tsfast, text, cause):
 def test_a_bad_command_is_one_line_too(tsfast, command, cause):
     status, _, err = tsfast(command, SHORT)
     assert status in (1, 2) and err.count("\n") == 1 and cause in err and Path("e.toml").read_text() == SHORT
+
+
+def test_a_console_without_unicode_gets_plain_letters(tsfast, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    tsfast("run e.toml", SHORT)
+    tsfast("analyze --help")
+    assert (
+        b"mean +/- standard error" in sys.stdout.buffer.getvalue()
+        and b"bounds' epsilon" in sys.stdout.buffer.getvalue()
+    )
 
 
 @pytest.mark.parametrize("command", ["", "run", "analyze", "plot"])

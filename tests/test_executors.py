@@ -33,6 +33,13 @@ def test_each_point_of_a_sweep_is_a_plain_simulation():
         assert_same_arrays(result, ts.simulate(*case, 200, policy=policy, runs=3, seed=1))
 
 
+def test_a_sweep_does_not_hold_every_problems_tables(monkeypatch):
+    monkeypatch.setattr("tsfast._dispatch.LARGE_TABLES", 0)
+    swept = ts.sweep(subsets, {"size": [2, 3], "feedback": ["max"]}, 10, seed=0)
+    assert not any(result.problem._cache for result in swept.values())
+    assert_same_arrays(swept["size=3, feedback=max"], ts.simulate(*subsets(3, "max"), 10, seed=0))
+
+
 @pytest.mark.parametrize(
     ("build", "parameters", "cause"),
     [

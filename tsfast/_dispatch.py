@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from . import _checks, _files, _remote, _threads
-from ._job import Job
+from ._job import Job, Runs
 from ._output import Output
 from ._progress import Progress
+
+LARGE_TABLES = 2**24  # bytes
 
 
 def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) -> Job:
@@ -15,8 +19,8 @@ def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) 
     progress = None if progress is None else _checks.flag("progress", progress)
     pool = None if executor is None else _remote.Pool(executor, workers)
     parts = list(job.parts.values())
-    for part in parts:  # refuse a policy that does not fit before any run, and before any file
-        part.experiment.engine()
+    for part in _one_problem_at_a_time(parts):  # refuse a policy that does not fit before any run, or any file
+        part.exact = part.experiment.engine().exact
     file = None if output is None else Output(_files.check_path("output", output), job)
     label = str(parts[0].experiment.policy) if len(parts) == 1 else f"{len(parts)} experiments"
 
@@ -30,10 +34,19 @@ def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) 
             if pool:
                 pool.play(parts, tick)
             else:
-                for part in parts:
+                for part in _one_problem_at_a_time([part for part in parts if not part.done.all()]):
                     threads = workers or _threads.default_workers(part.experiment)
                     _threads.play(part.experiment, part.missing(), threads, part.add, tick)
     finally:
         if file:
             file.store()
     return job
+
+
+def _one_problem_at_a_time(parts: list[Runs]) -> Iterator[Runs]:
+    """Each of a sweep's problems fits in memory, but together they might not, so large tables are let go."""
+    groups = [list(group) for _, group in itertools.groupby(parts, lambda part: id(part.experiment.problem))]
+    for group in groups:
+        yield from group
+        if len(groups) > 1 and any(part.experiment.engine().run_bytes() > LARGE_TABLES for part in group):
+            group[0].experiment.problem._forget()

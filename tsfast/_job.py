@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks, _memory
+from ._checks import Ints
 from ._comparison import Comparison
 from ._experiment import Experiment, Run
 from ._recipe import Storable, digest
@@ -25,6 +26,7 @@ class Runs:
         self._require(24 * len(experiment.times))
         self.arrays: dict[str, np.ndarray] = {}
         self.done = np.zeros(count, bool)
+        self.exact: bool | None = None  # known once an engine has been picked
 
     def _require(self, bytes_a_run: int) -> None:
         what, limit = f"the results of {_memory.readable_count(self.count)} runs", self.experiment.problem.memory_limit
@@ -43,10 +45,11 @@ class Runs:
             self.add(run, {name: array[row] for name, array in stacked.items()})
 
     def result(self) -> Result:
-        return Result(self.experiment, self.arrays, self.experiment.engine().exact)
+        assert self.exact is not None
+        return Result(self.experiment, self.arrays, self.exact)
 
-    def missing(self) -> list[int]:
-        return np.flatnonzero(~self.done).tolist()
+    def missing(self) -> Ints:
+        return np.flatnonzero(~self.done)
 
 
 class Job(Storable):

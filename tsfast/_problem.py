@@ -33,6 +33,11 @@ class Problem(Recipe):
                 self._cache[key] = build()
             return self._cache[key]
 
+    def _forget(self) -> None:
+        """Let go of the shared tables. They are built again if they are needed."""
+        with self._cache_lock:
+            self._cache.clear()
+
     def _digest(self) -> str:
         return self._cached("digest", lambda: digest(self))
 

@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from . import _threads
+from ._checks import Ints
 from ._experiment import Experiment, Run
 from ._job import Runs
 from ._problem import Problem
@@ -44,7 +45,7 @@ class Task:
     key: str
     problem: bytes | None
     experiment: dict[str, Any]  # all but the problem
-    runs: list[int]
+    runs: Ints
 
 
 def perform(task: Task) -> tuple[dict[str, np.ndarray], float] | None:
@@ -85,7 +86,7 @@ class Pool:
             return max(1, sum(self._client.nthreads().values()))
         return self._workers or getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
-    def _task(self, experiment: Experiment, runs: list[int]) -> Task:
+    def _task(self, experiment: Experiment, runs: Ints) -> Task:
         problem = experiment.problem
         key = f"{problem._digest()} {problem.memory_limit}"
         if key not in self._pickles:
@@ -97,7 +98,7 @@ class Pool:
 
     def play(self, parts: list[Runs], tick: Callable[[float], None]) -> None:
         """Fill in every missing run."""
-        waiting = deque((part, deque(missing)) for part in parts if (missing := part.missing()))
+        waiting = deque((part, part.missing()) for part in parts if not part.done.all())
         sizes = dict.fromkeys(parts, 1)  # runs a task, learnt from the tasks so far
         flying: dict[Future[Any], tuple[Runs, Task]] = {}
         slots, counted = 1, -np.inf
@@ -106,12 +107,12 @@ class Pool:
                 if time.monotonic() > counted + 2:  # a cluster may grow
                     slots, counted = self._slots(), time.monotonic()
                 while waiting and len(flying) < 2 * slots:
-                    part, runs = waiting[0]
+                    part, runs = waiting.popleft()
                     size = min(sizes[part], -(-len(runs) // slots))
-                    task = self._task(part.experiment, [runs.popleft() for _ in range(size)])
+                    task = self._task(part.experiment, runs[:size])
                     flying[self._executor.submit(perform, task)] = part, task
-                    if not runs:
-                        waiting.popleft()
+                    if size < len(runs):
+                        waiting.appendleft((part, runs[size:]))
                 for future in wait(flying, _threads.POLL_SECONDS, FIRST_COMPLETED).done:
                     part, task = flying.pop(future)
                     if (answer := future.result()) is None:

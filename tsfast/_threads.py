@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
+from ._checks import Ints
 from ._experiment import Experiment, Player, Run
 
 POLL_SECONDS = 0.1
@@ -21,14 +22,14 @@ def default_workers(experiment: Experiment) -> int:
 
 def play(
     experiment: Experiment,
-    runs: Sequence[int],
+    runs: Ints,
     workers: int,
     finished: Callable[[int, Run], None],
     tick: Callable[[float], None],
 ) -> None:
     """Pass each run to `finished`, one at a time. `tick` hears now and then how much of a run is under way."""
     players = [Player(experiment) for _ in range(min(workers, len(runs)))]
-    queue, lock = iter(runs), threading.Lock()
+    queue, lock = map(int, runs), threading.Lock()
 
     def work(player: Player) -> None:
         while True:

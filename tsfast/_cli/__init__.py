@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import argparse
+import codecs
 import sys
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._output import NotStoredWarning
 from .._result import CURVES
 from .._version import __version__
 from . import commands
 
+SYMBOLS = {"±": "+/-", "×": "x", "–": "-", "′": "'", "″": "''", "≤": "<=", "≥": ">=", "⌈": "ceil(", "⌉": ")"}
 EXAMPLE = """\
 an experiment file:
 
@@ -70,10 +73,20 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _spell_out(error: Any) -> tuple[str, int]:
+    """Stand in for a character that a legacy console lacks."""
+    character = error.object[error.start]
+    name = unicodedata.name(character, "").split()
+    spelt = name[-1].lower() if name[:1] == ["GREEK"] else ascii(character)[1:-1]
+    spelt = spelt.title() if name[:2] == ["GREEK", "CAPITAL"] else spelt
+    return SYMBOLS.get(character, spelt), error.start + 1
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    codecs.register_error("tsfast", _spell_out)
     for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):  # a legacy console has no ± or θ
-            stream.reconfigure(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="tsfast")
     arguments = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

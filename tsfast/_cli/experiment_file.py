@@ -107,7 +107,9 @@ class ExperimentFile:
             _check_keys(table, ["type", *extra, *(key for name in types for key in _parameters(name))], f"{where}.")
         name = _required(table, "type", where, f": one of {', '.join(types)}")
         if not isinstance(name, str) or name not in types:
-            raise ValueError(f"unknown {where}.type {name!r}: {_nearest(str(name), types)}")
+            raise ValueError(
+                f"unknown {where}.type {name!r}: {_nearest(str(name), types)} The types are {', '.join(types)}"
+            )
         parameters = _parameters(name)
         _check_keys(table, ["type", *extra, *parameters], f"{where}.")
         for key, parameter in parameters.items():
