@@ -25,7 +25,7 @@ def per_action(setting: Setting, tau: float) -> float:
 def full_information(setting: Setting, tau: float) -> float:
     """The paper moves the rounding into its additive constant. Its proof needs no more of the prior than the rest."""
     if setting.arms is None:
-        raise Refused("it needs a subset problem that shows each played arm")
+        raise Refused("the corollary needs a subset problem that shows each played arm")
     return float(most_plays(tau, setting.arms.divergences()).sum())
 
 
@@ -68,12 +68,12 @@ def _max_terms(setting: Setting, tau: float) -> tuple[int, int, float, float]:
     """N, M, β and μ_min."""
     problem = setting.problem
     if not (isinstance(problem, SubsetProblem) and problem.feedback == "max"):
-        raise Refused("it needs a subset problem with MAX feedback")
+        raise Refused("the corollary needs a subset problem with MAX feedback")
     beta = _ratio(problem.prior) if isinstance(problem.prior, GridPrior) else None
     if beta is None:
-        raise Refused("it needs the same geometric grid for every arm")
+        raise Refused("the corollary needs the same geometric grid for every arm")
     if 2 * problem.size == problem.n_arms:
-        raise Refused("it excludes subsets of exactly half the arms")
+        raise Refused("the corollary excludes subsets of exactly half the arms")
     _require_long_horizon(setting, tau)
     least = float(problem._outcomes(setting.truth)[:, 0].min())
     if least * (1 - beta) < 1e-140:

@@ -6,14 +6,7 @@ from dataclasses import dataclass
 
 
 class Refused(ValueError):
-    """A bound does not apply. `reason` says why, without naming the bound."""
-
-    def __init__(self, reason: str) -> None:
-        super().__init__(reason)
-        self.reason = reason
-
-    def __str__(self) -> str:
-        return f"this does not apply: {self.reason}"
+    """A bound does not apply, for the reason given."""
 
 
 @dataclass(frozen=True)

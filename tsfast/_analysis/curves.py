@@ -13,7 +13,6 @@ from .._checks import Floats, Ints
 from .._memory import TooLargeError
 from . import closed_forms
 from .conditions import Refused
-from .geometry import Geometry
 from .lower import lower_bound
 from .path_bound import path_bound
 from .setting import Setting, threshold
@@ -25,21 +24,13 @@ MOST_BYTES = 2**29  # larger tables take too long to build for a plot
 DRAWN = {"full-information": "full-information corollary", "proposition": "proposition", "max": "MAX corollary"}
 
 
-class _QuickSetting(Setting):
-    @property
-    def geometry(self) -> Geometry:
-        if not self.is_continuous and self.problem._table_bytes() > MOST_BYTES:
-            raise Refused("the problem is too large to list for a plot")
-        return super().geometry
-
-
 class Curves:
     """Each method returns the curves by label, and the reasons by the name of the bound."""
 
     def __init__(self, problem: Any, truth: Any, ties: str, times: Ints) -> None:
         self._times = times
         try:
-            self._setting: Setting | ValueError = _QuickSetting(problem, truth, ties)
+            self._setting: Setting | ValueError = Setting(problem, truth, ties, MOST_BYTES)
         except ValueError as error:
             self._setting = error
 

@@ -79,7 +79,7 @@ def _cheapest_allocation(geometry: Geometry) -> Floats:
         taken[short[np.argsort(evidence[short])[:ROWS_A_ROUND]]] = True
         found = linprog(np.ones(len(actions)), A_ub=-worth[taken], b_ub=-np.ones(taken.sum()))
         if not found.success:
-            raise Refused(f"HiGHS could not solve its linear programme ({found.message})")
+            raise Refused(f"HiGHS could not solve the linear programme ({found.message})")
         regrets = np.maximum(found.x, 0)
         evidence = worth @ regrets
     allocation[actions] = regrets / evidence.min() / scale / geometry.gaps[actions]

@@ -53,6 +53,10 @@ class Paths:
         self.room = tau + self.own  # an action's last play does not count against it
         self.caps = most_plays(tau, np.minimum.reduceat(self.own, self.start[:-1]))
 
+    def among(self, actions: Ints) -> tuple[Floats, list[Ints]]:
+        """`divergence` and `rivals` for some of the actions alone."""
+        return self.divergence[:, actions], [self.particle[self.start[a] : self.start[a + 1]] for a in actions]
+
     def replay(self, order: Ints, wanted: Floats) -> Path:
         """Play each action in turn as often as wanted, or until it is eliminated. The result is always valid."""
         counts, loss = np.zeros(self.n_actions), np.zeros(len(self.divergence))
@@ -89,4 +93,4 @@ class Paths:
 
 def most_plays(tau: float, divergence: Floats) -> Floats:
     """⌈τ / divergence⌉, never rounded too low."""
-    return np.maximum(np.ceil(tau / divergence * (1 + ROUNDING)), 1)
+    return np.ceil(tau / divergence * (1 + ROUNDING))

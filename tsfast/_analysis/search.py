@@ -24,8 +24,10 @@ from .dominance import minimal
 from .paths import Mask, Path, Paths
 
 MOST_NODES = 400_000  # open at once, at about 400 bytes each; beyond it the search only climbs
+MOST_ACTIONS = 1000  # beyond it one programme, with the square of this for entries, is too much for a call
 ENTRIES_A_CALL = 20_000  # matrix entries that go to HiGHS at once
 MOST_SIEVED = 4000  # cuts of one set that are worth comparing with each other
+GROUP = 12  # actions that the search can usually finish by themselves
 WHOLE = 1e-6  # a count this near a whole number is taken for it
 
 
@@ -38,8 +40,10 @@ class Node(NamedTuple):
 
 def longest_path(divergence: Floats, rivals: list[Ints], tau: float, deadline: Deadline) -> tuple[Path, int]:
     """The longest path found in the time, and a length that none exceeds. The arguments are those of `Paths`."""
-    search = Search(Paths(divergence, rivals, tau, Deadline(deadline.left / 3)), deadline)
+    search = Search(Paths(divergence, rivals, tau, Deadline(deadline.left / 4)), deadline)
     with contextlib.suppress(OutOfTime):
+        if len(rivals) > GROUP * 3 // 2:
+            search.bound_groups(Deadline(deadline.left * 2 / 3))
         search.run()
     return search.climbers.best, int(search.upper)
 
@@ -52,13 +56,29 @@ class Search:
         self._open: list[tuple[float, int, Node]] = []
         self._newest_first = itertools.count(0, -1)
         self._cuts: dict[bytes, tuple[Ints, Floats]] = {}
+        self._limits = np.zeros((0, paths.n_actions))  # rows that every node shares
         self._stuck = 0.0  # the largest bound of a node that could not be solved or split
         # The cuts of all the actions together are the appendix's lemma, with less slack.
         self.upper = min(paths.caps.sum(), self._cuts_of(np.ones(paths.n_actions, bool), Deadline(np.inf))[1].max())
 
+    def bound_groups(self, deadline: Deadline) -> None:
+        """Bound each group of like actions by a search of its own: a path without the other actions is still a path."""
+        paths, order = self._paths, np.argsort(-self._paths.caps, kind="stable")
+        total = unbounded = paths.caps.sum()
+        for group in np.split(order, range(GROUP, len(order), GROUP)):
+            if deadline.passed or self.upper <= self.climbers.length:
+                return
+            caps = paths.caps[group].sum()
+            _, limit = longest_path(*paths.among(group), paths.tau, Deadline(deadline.left * caps / unbounded))
+            self._limits = np.vstack([self._limits, np.isin(np.arange(len(order)), group) / limit])
+            total, unbounded = total - caps + limit, unbounded - caps
+            self.upper = min(self.upper, total)
+
     def run(self) -> None:
         """`upper` changes only between whole steps, so it stays proven if a step runs out of time."""
         caps = self._paths.caps
+        if len(caps) > MOST_ACTIONS:
+            return
         self._push(self.upper, Node((), np.zeros_like(caps), caps, caps))
         for step in itertools.count():
             if self.upper <= self.climbers.length or not self._open:
@@ -98,6 +118,8 @@ class Search:
         pairs, sets = zip(*(cut for node in nodes for cut in node.cuts), strict=True)
         rows = self._paths.rows(np.array(pairs), np.array(sets))
         programme = np.repeat(np.arange(len(nodes)), [len(node.cuts) for node in nodes])
+        rows = np.vstack([rows, np.tile(self._limits, (len(nodes), 1))])
+        programme = np.append(programme, np.repeat(np.arange(len(nodes)), len(self._limits)))
         low, high = np.array([node.low for node in nodes]), np.array([node.high for node in nodes])
         # No entry is negative, so a node is empty exactly when its lowest corner fails a cut.
         empty = np.bincount(programme, (rows * low[programme]).sum(axis=1) > 1 + packing.ROUNDING, len(nodes)) > 0

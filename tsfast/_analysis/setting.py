@@ -16,14 +16,18 @@ from .geometry import Geometry
 
 
 class Setting:
-    """Arms that are seen and independent are `by_arm`: their tables are built only if a bound needs them."""
+    """Arms that are seen and independent are `by_arm`: their tables are built only if a bound needs them.
 
-    def __init__(self, problem: Any, truth: Any, ties: Any) -> None:
+    `most_bytes` refuses larger tables, for a caller in a hurry.
+    """
+
+    def __init__(self, problem: Any, truth: Any, ties: Any, most_bytes: int | None = None) -> None:
         if not isinstance(check_problem(problem), FiniteProblem):
             raise Refused(f"Assumption 1 fails (a {type(problem).__name__} does not have finitely many observations)")
         if isinstance(truth, str):
             raise ValueError(f"truth must be one fixed truth, not {truth!r:.60}: the bounds depend on it")
         self.problem: FiniteProblem = problem
+        self._most_bytes = most_bytes
         self.truth = problem._check_truth(truth)
         self.ties = _checks.choice("ties", ties, ("random", "first"))
         is_subset = isinstance(problem, SubsetProblem)
@@ -41,6 +45,8 @@ class Setting:
     def geometry(self) -> Geometry:
         if self.is_continuous:
             raise Refused("a BetaPrior is not a finite prior, so it has no particles to list")
+        if self._most_bytes is not None and self.problem._table_bytes() > self._most_bytes:
+            raise Refused("the problem is too large to list quickly; call analyze for it")
         return Geometry(self.problem, self.truth, self.ties)
 
 

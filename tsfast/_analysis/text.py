@@ -26,7 +26,7 @@ MOST_ROWS = 10
 def reason(error: ValueError) -> str:
     """Why a bound is missing, in a few words."""
     return (
-        "the problem is too large to list" if isinstance(error, TooLargeError) else getattr(error, "reason", str(error))
+        "the problem is too large to list within its memory_limit" if isinstance(error, TooLargeError) else str(error)
     )
 
 
