@@ -55,6 +55,12 @@ def knapsacks(rows: Floats, high: Floats) -> Floats:
     return _dual(multipliers, rows * multipliers[:, None], np.zeros_like(high), high)
 
 
+def rounded(rows: Floats, unit: Floats) -> Floats:
+    """Rows that whole counts satisfy too: each cost, and the room, rounded down to whole multiples of `unit[row]`."""
+    costs = np.floor(rows / unit[:, None] * (1 + ROUNDING))
+    return costs / np.floor((1 + 2 * ROUNDING) / unit)[:, None]
+
+
 def _dual(paid: Floats, prices: Floats, low: Floats, high: Floats) -> Floats:
     """The bound of weak duality, rounded down since plays are whole."""
     chosen = np.where(prices < 1 + ROUNDING, high, low)

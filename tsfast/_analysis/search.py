@@ -54,6 +54,7 @@ class Search:
         self._width = int(np.clip(min(ENTRIES_A_CALL / paths.n_actions**2, 10**5 / len(paths.action)), 1, 32))
         self.climbers = Climbers(paths, self._width)
         self._open: list[tuple[float, int, Node]] = []
+        self._rng = np.random.default_rng(0)
         self._newest_first = itertools.count(0, -1)
         self._cuts: dict[bytes, tuple[Ints, Floats]] = {}
         self._limits = np.zeros((0, paths.n_actions))  # rows that every node shares
@@ -118,8 +119,9 @@ class Search:
         pairs, sets = zip(*(cut for node in nodes for cut in node.cuts), strict=True)
         rows = self._paths.rows(np.array(pairs), np.array(sets))
         programme = np.repeat(np.arange(len(nodes)), [len(node.cuts) for node in nodes])
-        rows = np.vstack([rows, np.tile(self._limits, (len(nodes), 1))])
-        programme = np.append(programme, np.repeat(np.arange(len(nodes)), len(self._limits)))
+        rounded = packing.rounded(rows, rows[np.arange(len(rows)), self._paths.action[list(pairs)]])
+        rows = np.vstack([rows, rounded, np.tile(self._limits, (len(nodes), 1))])
+        programme = np.concatenate([programme, programme, np.repeat(np.arange(len(nodes)), len(self._limits))])
         low, high = np.array([node.low for node in nodes]), np.array([node.high for node in nodes])
         # No entry is negative, so a node is empty exactly when its lowest corner fails a cut.
         empty = np.bincount(programme, (rows * low[programme]).sum(axis=1) > 1 + packing.ROUNDING, len(nodes)) > 0
@@ -156,12 +158,12 @@ class Search:
         return None
 
     def _split_box(self, bound: float, node: Node, point: Floats) -> None:
-        """At the count that is furthest from whole, in proportion to what a play of it costs."""
+        """At a fractional count, drawn at random: a fixed rule can keep to two counts that only trade places."""
         free = node.low < node.high
         if not (free.any() and node.cuts):
             self._stuck = max(self._stuck, bound)
             return
-        action = np.where(free, abs(point - np.round(point)) / self._paths.caps, -1).argmax()
+        action = np.where(free, (abs(point - np.round(point)) > WHOLE) + self._rng.random(len(point)), -1).argmax()
         low, high = node.low.copy(), node.high.copy()
         high[action] = min(np.floor(point[action]), high[action] - 1)
         low[action] = high[action] + 1
