@@ -12,7 +12,7 @@ parser.add_argument("--small", action="store_true", help="fewer and shorter runs
 small = parser.parse_args().small
 
 # The rounds between which a slope is taken, and the runs. The UCB policies play every round, so they stop early.
-FIRST, LAST, RUNS = (10**6, 10**9, 4) if small else (10**6, 10**15, 400)
+FIRST, LAST, RUNS = (10**6, 10**9, 4) if small else (10**6, 10**15, 4000)
 UCB_FIRST, UCB_LAST, UCB_RUNS = (10**3, 10**4, 4) if small else (10**5, 10**6, 20)
 SPAN = math.log(LAST / FIRST)
 EPSILON = 0.01

@@ -98,6 +98,7 @@ def test_the_branching_alone_finds_and_proves_the_longest_path(seed, monkeypatch
     assert found.climbers.best.counts.sum() == found.upper == exhaustive(dict(enumerate(rows[members])), 6, 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_interval_is_valid_wherever_the_time_runs_out(seed, monkeypatch):
     """The clock ticks once each time it is read, and the groups are small enough to come into play."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 LABELS = {"regret": "regret", "suboptimal_plays": "suboptimal plays", "reward": "reward"}
 BOUND_POINTS = 128
 DASHES = ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
-LOG_SCALE_RATIO = 10  # a bound this far above the runs would flatten them on a linear axis
+LOG_SCALE_RATIO = 10  # a bound this far above a curve would flatten it on a linear axis
 
 
 def plot(results: Mapping[str, Result], quantity: str | None, bounds: bool, ax: Any) -> Any:
@@ -75,8 +75,8 @@ class _Overlay:
         for index, (label, values) in enumerate(lines.items()):
             shade, marker = str(0.45 * (index // len(DASHES))), "_" if len(values) == 1 else None
             ax.plot(self._times, values, color=shade, ls=DASHES[index % len(DASHES)], marker=marker, label=label)
-        highest = max(getattr(result, quantity)[:, -1].mean() for result in self._results)
-        if not is_lower and any(values[-1] > LOG_SCALE_RATIO * max(highest, 1) for values in lines.values()):
+        lowest = min(getattr(result, quantity)[:, -1].mean() for result in self._results)
+        if not is_lower and any(values[-1] > LOG_SCALE_RATIO * max(lowest, 1) for values in lines.values()):
             ax.set_yscale("log")
             ax.set_ylim(bottom=1)
         notes = [f"Upper bounds are for exact Thompson sampling, at ε = {EPSILON}, less an unknown constant."]
@@ -108,9 +108,7 @@ class _Overlay:
 
     def _lower(self) -> tuple[dict[str, Any], dict[str, str]]:
         if not any(result.exact and not _clips(result) for result in self._results):
-            return {}, {
-                "lower bound": "it is for policies that find the best action under every truth, as exact ones do"
-            }
+            return {}, {"lower bound": "a policy that is approximate or clips rewards may never find the best action"}
         return self._curves((self._tie_rules() or ["random"])[0]).lower()
 
     def _upper(self) -> tuple[dict[str, Any], dict[str, str]]:
