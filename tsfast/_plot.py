@@ -11,6 +11,7 @@ import numpy as np
 from . import _checks, _summary
 from ._analysis.curves import EPSILON, Curves
 from ._policies import Decoupled, Thompson
+from ._recipe import digest
 
 if TYPE_CHECKING:
     from ._result import Result
@@ -90,10 +91,9 @@ class _Overlay:
         return ax
 
     def _obstacle(self) -> str | None:
-        first = self._results[0]
         if any(isinstance(result.truth, str) for result in self._results):
             return "each run has its own truth, and a bound is for one"
-        if any(r.problem is not first.problem or not np.array_equal(r.truth, first.truth) for r in self._results):
+        if len({digest((result.problem._digest(), result.truth)) for result in self._results}) > 1:
             return "the results do not share one problem and truth"
         return None
 
