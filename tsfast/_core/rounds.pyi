@@ -1,15 +1,8 @@
 from .._checks import Floats, Ints
 from .kernel import Kernel
+from .monitor import Monitor as Monitor
 from .world import World
 
 IS_CHECKED_BUILD: bool
-
-class Monitor:
-    @property
-    def rounds(self) -> int: ...
-    @property
-    def stopped(self) -> bool: ...
-    def stop(self) -> None: ...
-    def rewind(self) -> None: ...
 
 def run(kernel: Kernel, world: World, times: Ints, skip: bool, monitor: Monitor) -> tuple[Floats, Floats, Ints]: ...

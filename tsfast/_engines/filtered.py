@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,10 @@ from .base import ArmEngine, Engine
 from .distributions import discrete
 
 # Work is in the kernels' units, very roughly nanoseconds.
-EFFORT = 8  # a round's allowance for moves, in likelihoods for each unit of each particle
-MOST_ALLOWANCE = 1e5  # for each particle
+FEWEST_UNITS = 10  # a smaller problem gets the allowance of this many, which costs little
 MOST_UNITS = 4 * 10**6  # in all the particles, so that one call can draw or copy them
 MOST_WEIGHING = 3e8  # the work of weighing all the particles once
+LARGEST_SIZES = {"sum": 500, "max": 10_000}  # beyond them, the scores of one record would hold off Ctrl-C
 SURVEY_DRAWS = 20_000
 SURVEY_WORK = 2e9
 
@@ -44,6 +44,8 @@ class FilterEngine(Engine):
     name = "Thompson sampling by a particle filter"
     exact = False
     default_particles: int
+    effort: float  # a round's allowance for moves, in likelihoods for each unit of each particle
+    most_allowance: float  # for each particle
 
     def __init__(self, problem: Problem, ties: str, particles: int | None) -> None:
         super().__init__(problem, ties)
@@ -52,7 +54,8 @@ class FilterEngine(Engine):
         self.cloud_bytes = require_cloud(self.n_particles, model, problem.memory_limit)
         least = self.cloud_bytes + history.bytes_needed(history.FIRST_CAPACITY, model.row_width)
         _memory.require(least, problem.memory_limit, "the particle filter")
-        self.allowance = self.n_particles * min(EFFORT * model.n_units * model.cost, MOST_ALLOWANCE)
+        each = self.effort * max(model.n_units, FEWEST_UNITS) * model.cost
+        self.allowance = self.n_particles * min(each, self.most_allowance)
 
     def model(self, n_particles: int) -> Model:
         """A new one: it has scratch space, which kernels must not share."""
@@ -73,40 +76,49 @@ class FilterEngine(Engine):
         assert isinstance(kernel, FilterKernel)
         return {name: np.array(value) for name, value in kernel.diagnostics().items()}
 
-    def survey(self, kernel: Kernel) -> Iterator[FilterKernel]:
-        """A copy of the kernel, again after each sweep. A few particles alone would be too coarse a picture."""
+    def survey(self, kernel: Kernel, read: Callable[[FilterKernel], np.ndarray]) -> tuple[np.ndarray, Floats]:
+        """Many weighted draws, read from a copy of the kernel after each sweep: its particles alone are too few."""
         copy = self.kernel()
         copy.reserve({name: array.shape for name, array in kernel.store.arrays.items()})
         for name in copy.store.durable:
             copy.store.arrays[name][...] = kernel.store.arrays[name]
         copy.resume()
+        most = max(1, min(SURVEY_DRAWS, MOST_UNITS // kernel.n_values) // self.n_particles)
+        draws: list[np.ndarray] = []
         work = 0.0
-        for _ in range(max(1, min(SURVEY_DRAWS, MOST_UNITS // kernel.n_values) // self.n_particles)):
+        while len(draws) < most and work < SURVEY_WORK:
             work += copy.sweep()
-            yield copy
-            if work > SURVEY_WORK:
-                return
+            draws.append(read(copy))
+        return np.concatenate(draws), np.tile(copy.store.arrays["weights"], len(draws))
 
     def posterior(self, kernel: Kernel) -> Floats:
         raise ValueError(f"posterior() needs listed particles, but this is {self.name}: call marginals()")
 
     def marginals(self, kernel: Kernel) -> list[Any]:
-        values = np.concatenate([copy.values() for copy in self.survey(kernel)])
-        weights = np.resize(kernel.store.arrays["weights"], len(values))
+        values, weights = self.survey(kernel, FilterKernel.values)
         return [discrete(self.means(unit, column), weights) for unit, column in enumerate(values.T)]
 
     def action_probabilities(self, kernel: Kernel) -> Floats:
         n_actions = len(self.problem._action_vectors())
-        choices = np.concatenate([copy.choices() for copy in self.survey(kernel)])
+        choices, weights = self.survey(kernel, FilterKernel.choices)
         distinct, which = np.unique(choices, axis=0, return_inverse=True)
         indices = np.array([self.problem._action_index(action) for action in distinct.tolist()])
-        masses = np.bincount(indices[which.ravel()], np.resize(kernel.store.arrays["weights"], len(choices)), n_actions)
+        masses = np.bincount(indices[which.ravel()], weights, n_actions)
         return masses / masses.sum()
 
 
 class ArmFilterEngine(FilterEngine, ArmEngine):
-    default_particles = 4
+    default_particles, effort, most_allowance = 8, 4, 1.5e4
     problem: SubsetProblem
+
+    def __init__(self, problem: SubsetProblem, ties: str, particles: int | None) -> None:
+        largest = LARGEST_SIZES.get(problem.feedback, problem.size)
+        if problem.size > largest:
+            raise ValueError(
+                f"size must be at most {largest:,} for the particle filter with {problem.feedback!r} feedback, "
+                f"but is {problem.size:,}"
+            )
+        super().__init__(problem, ties, particles)
 
     @property
     def sees_max(self) -> bool:
@@ -136,27 +148,21 @@ class GridFilterEngine(ArmFilterEngine):
         self.problem, sizes = problem, [len(row) for row in prior.values]
         _memory.require(160 * sum(sizes), problem.memory_limit, f"{sum(sizes):,} grid levels")
         weights = np.concatenate(prior.weights)
-        arms, means, misses, weights = (
-            column[weights > 0]
-            for column in (
-                np.repeat(np.arange(prior.n_arms), sizes),
-                np.concatenate(prior.values),
-                np.concatenate(prior._complements),
-                weights,
-            )
-        )
+        possible = weights > 0
+        arms, weights = np.repeat(np.arange(prior.n_arms), sizes)[possible], weights[possible]
+        means, misses = np.concatenate(prior.values)[possible], np.concatenate(prior._complements)[possible]
         self.shows = np.column_stack([np.bincount(arms, chance) > 0 for chance in (misses, means)]).astype(np.uint8)
-        values = means
-        if self.sees_max:
-            values = np.where(
-                means < 0.5, -np.log1p(-np.minimum(means, 0.5)), -np.log(np.maximum(misses, LEAST_CHANCE))
-            )
+        values = np.log1p(means / np.maximum(misses, LEAST_CHANCE)) if self.sees_max else means
         # Values that tie become identical, and those of one arm become one level.
         ranks = _ties.ranks(np.log(np.maximum(values, LEAST_CHANCE)))
         values = values[np.unique(ranks, return_index=True)[1]][ranks]
         _, kept, level = np.unique(arms * len(ranks) + ranks, return_index=True, return_inverse=True)
         self.first = np.searchsorted(arms[kept], np.arange(prior.n_arms + 1)).astype(np.int64)
-        self.levels, self.level_means, self.weights = values[kept], means[kept], np.bincount(level, weights)
+        self.levels, self.level_means, self.weights = (
+            values[kept],
+            means[kept],
+            np.bincount(level, weights).astype(float),
+        )
         self.lows, self.highs = _cells(self.levels, self.first)
         super().__init__(problem, ties, particles)
 

@@ -79,7 +79,7 @@ class ListedScheduleEngine(ScheduleEngine):
 
 
 class ScheduleFilterEngine(FilterEngine, ScheduleEngine):
-    default_particles = 16
+    default_particles, effort, most_allowance = 4, 16, 2.5e5
     problem: SchedulingProblem
 
     def __init__(self, problem: SchedulingProblem, prior: GammaPrior, ties: str, particles: int | None) -> None:

@@ -89,10 +89,17 @@ cdef double log_chance_of_sum(
 ) noexcept nogil:
     """Add one arm at a time, keeping only the partial sums that can still end at `hits`."""
     cdef Py_ssize_t i, j, low, high
-    cdef double hit, miss, largest, log_scale = 0
+    cdef double hit, miss, largest, log_scale = 0, tilt = 1
+    if n > 16 and 0 < hits < n:  # favour hits or misses until `hits` is typical, or likelier sums would swamp it
+        hit = miss = 0
+        for i in range(n):
+            hit += units[arms[i]].first
+            miss += units[arms[i]].second
+        tilt = hits * miss / ((n - hits) * hit)
+        log_scale = -hits * log(tilt)
     tally[0] = 1
     for i in range(n):
-        hit, miss = units[arms[i]].first, units[arms[i]].second
+        hit, miss = tilt * units[arms[i]].first, units[arms[i]].second
         low, high = max(hits - (n - 1 - i), 0), min(i + 1, hits)
         if high > i:
             tally[high] = 0
@@ -100,11 +107,11 @@ cdef double log_chance_of_sum(
             tally[j] = tally[j] * miss + tally[j - 1] * hit
         if low == 0:
             tally[0] *= miss
-        if i & 3 == 3:  # four arms shrink the largest by at most LEAST^4
+        if i & 3 == 3:  # four arms change the largest by a factor of at most about LEAST^4
             largest = 1e-300
             for j in range(low, high + 1):
                 largest = max(largest, tally[j])
-            if largest < 1e-100:
+            if not 1e-100 < largest < 1e100:
                 log_scale += log(largest)
                 for j in range(low, high + 1):
                     tally[j] /= largest

@@ -25,7 +25,8 @@ cdef class Curvature:
     # About the work that `fit` would take.
     cdef double cost(self) noexcept nogil
 
-    cdef void fit(self) noexcept nogil
+    # For the likelihood raised to `power`.
+    cdef void fit(self, double power) noexcept nogil
 
     # Draw a step for each leader from the sketch, which is long where the posterior is a ridge.
     cdef void draw_direction(self, Rng* rng, double* steps) noexcept nogil

@@ -28,7 +28,7 @@ cdef class Curvature:
     cdef double cost(self) noexcept nogil:
         return min(whole_cost(self), MOST_WORK) + 50 * self.model.n_units + 1000
 
-    cdef void fit(self) noexcept nogil:
+    cdef void fit(self, double power) noexcept nogil:
         cdef Unit* probe = <Unit*>&self.probe[0, 0]
         cdef Py_ssize_t i, record = 0, stride = <Py_ssize_t>max(ceil(whole_cost(self) / MOST_WORK), 1.0)
         cdef double floors[MOST_LEADERS]
@@ -41,7 +41,7 @@ cdef class Curvature:
         for i in range(self.leaders.shape[0]):
             floors[i] = self.factor[i, i] = self.widths[self.leaders[i]]
         while record < self.history.size[0]:
-            add_record(self, record, <double>stride * self.history.counts[record])
+            add_record(self, record, power * stride * self.history.counts[record])
             record += stride
         for i in range(self.model.n_units):
             self.widths[i] = 1 / sqrt(self.widths[i])

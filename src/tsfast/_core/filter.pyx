@@ -1,12 +1,17 @@
 """A resample-move particle filter.
 
 Each round weighs the particles, and resamples them once their effective number has halved. Moves then spread the
-copies out again. They are *owed*: one sweep (a move of every unit of one particle) for each selection, and a few
-for each particle after a resampling. They are paid for from a *credit* of work that each round adds to, so a round
-costs about the same however long the history grows. Work is counted, not timed, so runs repeat exactly.
+copies out again. They are *owed*: a sweep (a move of every unit of every particle) for each call, and many after a
+resampling. They are paid for from a *credit* of work that each round adds to, so a round costs about the same however
+long the history grows. Work is counted, not timed, so runs repeat exactly.
+
+A large count can carry the posterior a million standard deviations from every particle. So the next draw first
+*anneals*: it raises the whole likelihood to a small power, under which the particles can travel, and doubles the
+power back to 1.
 """
 
-from libc.math cimport INFINITY, log2, pow
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, floor, log2, pow
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -16,18 +21,23 @@ from tsfast._core.cloud cimport CloudKernel, units_of
 from tsfast._core.curvature cimport Curvature
 from tsfast._core.history cimport History
 from tsfast._core.model cimport Model, Unit, put
+from tsfast._core.monitor cimport Monitor
 from tsfast._core.moves cimport Mover
 from tsfast._core.rng cimport uniform
 
-cdef double MOST_CREDIT = 1e8  # so that no call holds off Ctrl-C for long
-cdef double SAVED_ROUNDS = 500  # the credit starts at, and saves up to, this many rounds' worth
-cdef double SWEEPS_OWED = 4
+cdef double MOST_CREDIT = 2e8      # so that no call holds off Ctrl-C for long
+cdef double SAVED_ROUNDS = 500     # the credit starts at, and saves up to, this many rounds' worth
+cdef double AFTER_RESAMPLING = 32  # sweeps owed
+cdef double AT_EACH_POWER = 4
+cdef int64_t LARGE_COUNT = 32
 
 # Doubles only, so that it is saved as a plain array.
 cdef struct Ledger:
     double owed, credit
     double moves, changes, resamplings, updates
     double fitted_at, earned  # `updates` when the curvature was last fitted, and the credit earned since
+    double pending            # the large counts since the last draw
+    double halvings           # of the likelihood's power; zero unless annealing
 
 
 cdef class FilterKernel(CloudKernel):
@@ -57,6 +67,10 @@ cdef class FilterKernel(CloudKernel):
         self.history.size[0] = 0
         self.history.rebuild()
 
+    def watch(self, Monitor monitor not None):
+        """Give up a move over a very long history if this monitor stops."""
+        self.history.monitor = monitor
+
     def raise_shortage(self):
         """If the last round was refused for want of room in the history, raise the reason."""
         error, self.history.shortage = self.history.shortage, None
@@ -64,8 +78,13 @@ cdef class FilterKernel(CloudKernel):
             raise error
 
     def sweep(self):
-        """Move every unit of every particle once, or as many as one call has time for. Returns the work done."""
-        self.ledger.owed, self.ledger.credit = self.n_particles * self.n_values, MOST_CREDIT
+        """Finish annealing. Then make a sweep, or as much of it as one call has time for, and return its work."""
+        while self.ledger.pending or self.ledger.halvings:
+            with nogil:
+                anneal(self)
+            PyErr_CheckSignals()
+        self.ledger.owed, self.ledger.credit = 0, MOST_CREDIT
+        owe(self, 1)
         with nogil:
             pay(self)
         return MOST_CREDIT - self.ledger.credit
@@ -108,54 +127,50 @@ cdef class FilterKernel(CloudKernel):
         return self.history.make_room(&self.rows[0, 0], self.n_records)
 
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
+        cdef Ledger* ledger = self.ledger
+        cdef Py_ssize_t record
         self.n_records = self.model.split(action, observation, &self.rows[0, 0], &self.numbers[0])
-        self.ledger.updates += 1
-        if count == 1:
-            learn(self, 1, self.most_credit)
+        for record in range(self.n_records):
+            self.history.add(&self.rows[record, 0], self.numbers[record], count)
+        if not ledger.halvings:  # else the particles have yet to come back to the posterior, and will find this in it
+            self.reweigh(count)
+            resample_if_depleted(self)
+        ledger.updates += 1
+        ledger.earned += count * self.allowance
+        ledger.pending += count if count >= LARGE_COUNT else 0
+        if ledger.pending or ledger.halvings:
             return
-        # A large count comes in by stages that double, so that the particles can follow the posterior.
-        cdef double stage_cost = self.n_particles * (self.n_records * self.model.cost + 10 * self.n_values)
-        cdef double affordable = 1 + MOST_CREDIT / (stage_cost + self.curvature.cost())
-        cdef Py_ssize_t stage, stages = <Py_ssize_t>min(log2(count) + 1, affordable)
-        cdef int64_t taken = 0, target
-        for stage in range(1, stages + 1):
-            target = count if stage == stages else <int64_t>pow(count, <double>stage / stages)
-            if target > taken:
-                learn(self, target - taken, min(self.most_credit, MOST_CREDIT / stages))
-                taken = target
-
-
-cdef void learn(FilterKernel self, int64_t count, double most_credit) noexcept nogil:
-    cdef Ledger* ledger = self.ledger
-    cdef Py_ssize_t record
-    for record in range(self.n_records):
-        self.history.add(&self.rows[record, 0], self.numbers[record], count)
-    self.reweigh(count)
-    cdef bint is_depleted = effective_size(self) < self.n_particles / 2.0
-    if is_depleted:
-        resample(self)
-    if is_depleted or count > 1:
-        ledger.owed = SWEEPS_OWED * self.n_particles * self.n_values
-    else:
-        ledger.owed = max(ledger.owed, self.n_values)
-    ledger.credit = min(ledger.credit + count * self.allowance / 2, most_credit)
-    ledger.earned += count * self.allowance
-    # Refitting ever more rarely keeps the moves from depending on where the particles have just been.
-    if (count > 1 or ledger.updates > 1.1 * ledger.fitted_at) and ledger.earned > self.curvature.cost():
-        fit_curvature(self)
-    pay(self)
+        # Refitting ever more rarely keeps the moves from depending on where the particles have just been.
+        if ledger.updates > 1.1 * ledger.fitted_at and ledger.earned > self.curvature.cost():
+            fit_curvature(self)
+        earn(self, count - 0.5)
+        owe(self, count)
+        pay(self)
 
 
 cdef void refresh(FilterKernel self) noexcept nogil:
-    self.ledger.owed = max(self.ledger.owed, self.n_values)
-    self.ledger.credit = min(self.ledger.credit + self.allowance / 2, self.most_credit)
+    """Before a draw."""
+    if self.ledger.pending or self.ledger.halvings:
+        anneal(self)
+        return
+    earn(self, 0.5)
+    owe(self, 1)
     pay(self)
+
+
+cdef inline void earn(FilterKernel self, double rounds) noexcept nogil:
+    self.ledger.credit = min(self.ledger.credit + rounds * self.allowance, self.most_credit)
+
+
+cdef inline void owe(FilterKernel self, double sweeps) noexcept nogil:
+    self.ledger.owed = max(self.ledger.owed, sweeps * self.n_particles * self.n_values)
 
 
 cdef void pay(FilterKernel self) noexcept nogil:
     """Particles take turns whatever their weights: favouring the heavy ones would bias the cloud."""
     cdef Ledger* ledger = self.ledger
     cdef int64_t turn
+    self.mover.power = power(self)
     while ledger.owed > 0 and ledger.credit > 0:
         turn = <int64_t>ledger.moves
         ledger.changes += self.mover.move(
@@ -164,6 +179,56 @@ cdef void pay(FilterKernel self) noexcept nogil:
         ledger.moves += 1
         ledger.owed -= 1
         ledger.credit -= self.mover.work
+
+
+cdef inline double power(FilterKernel self) noexcept nogil:
+    return pow(0.5, self.ledger.halvings) if self.ledger.halvings else 1
+
+
+cdef void anneal(FilterKernel self) noexcept nogil:
+    """As far as one call has time for."""
+    cdef Ledger* ledger = self.ledger
+    cdef double stage_cost = AT_EACH_POWER * self.n_particles * 3 * self.curvature.cost(), depth
+    if ledger.pending:
+        # Back to where the counts weigh as much as a few rounds, or as far as their allowance pays for.
+        depth = floor(min(log2(ledger.pending / 4), ledger.pending * self.allowance / stage_cost))
+        if depth > ledger.halvings:
+            resample(self)
+            ledger.halvings = depth
+        earn(self, ledger.pending)
+        ledger.pending = 0
+        fit_curvature(self)
+        owe(self, 2 * AT_EACH_POWER)
+    if ledger.halvings:
+        ledger.credit = MOST_CREDIT
+    pay(self)
+    while ledger.halvings and ledger.credit > 0:
+        double_the_power(self)
+        owe(self, AT_EACH_POWER if ledger.halvings else AFTER_RESAMPLING)
+        if not ledger.halvings:
+            ledger.credit = min(ledger.credit, 3 * stage_cost)
+        pay(self)
+
+
+cdef void double_the_power(FilterKernel self) noexcept nogil:
+    cdef Py_ssize_t particle
+    cdef double cost = self.n_particles * self.history.size[0] * self.model.cost
+    if cost < MOST_CREDIT:  # weights only help to choose among modes here, so they can be done without
+        self.history.gather(NULL, 0)
+        for particle in range(self.n_particles):
+            self.log_weights[particle] += power(self) * self.history.log_likelihood(units_of(self, particle))
+        self.ledger.credit -= cost
+        self.normalise()
+        resample_if_depleted(self)
+    self.ledger.halvings -= 1
+    self.ledger.credit -= self.curvature.cost()
+    fit_curvature(self)
+
+
+cdef void resample_if_depleted(FilterKernel self) noexcept nogil:
+    if effective_size(self) < (self.n_particles + 1) / 2.0:
+        resample(self)
+        owe(self, AT_EACH_POWER if self.ledger.halvings else AFTER_RESAMPLING)
 
 
 cdef double effective_size(FilterKernel self) noexcept nogil:
@@ -200,7 +265,7 @@ cdef void fit_curvature(FilterKernel self) noexcept nogil:
     for particle in range(self.n_particles):
         for unit in range(self.n_values):
             self.curvature.centre[unit] += self.weights[particle] * self.particles[particle, unit, 0]
-    self.curvature.fit()
+    self.curvature.fit(power(self))
     self.ledger.fitted_at, self.ledger.earned = self.ledger.updates, 0
 
 
@@ -211,5 +276,8 @@ cdef bint is_sound(const Ledger* ledger) noexcept nogil:
         and 0 <= ledger.fitted_at <= ledger.updates < 1e18
         and 0 <= ledger.owed < 1e18
         and 0 <= ledger.earned
+        and 0 <= ledger.pending < 1e18
+        and 0 <= ledger.halvings < 64
+        and ledger.halvings == floor(ledger.halvings)
         and -1e18 < ledger.credit <= MOST_CREDIT
     )

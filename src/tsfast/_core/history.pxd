@@ -4,12 +4,14 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from tsfast._core.kernel cimport Store
-from tsfast._core.model cimport Model
+from tsfast._core.model cimport Model, Unit
+from tsfast._core.monitor cimport Monitor
 
 
 cdef class History:
     cdef Store store
     cdef Model model
+    cdef Monitor monitor         # once it has stopped, likelihoods are cut short and mean nothing
     cdef object memory_limit
     cdef object shortage         # why room could not be made, until someone asks
     cdef int64_t[::1] size       # one entry: how many records there are
@@ -20,6 +22,7 @@ cdef class History:
     cdef int32_t[::1] heads      # each unit's latest entry in `rows`, as a flat index; -1 for none
     cdef int32_t[::1] links      # for each entry, the same unit's entry before it
     cdef int32_t[::1] gathered
+    cdef Py_ssize_t n_gathered
     cdef uint8_t[::1] marks
 
     cdef resize(self, Py_ssize_t capacity)
@@ -32,5 +35,8 @@ cdef class History:
 
     cdef void add(self, const int32_t* row, double number, int64_t count) noexcept nogil
 
-    # List in `gathered`, once each, the records that depend on any of these units, and say how many.
-    cdef Py_ssize_t gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil
+    # List in `gathered`, once each, the records that depend on any of these units; or, given NULL, all of them.
+    cdef void gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil
+
+    # Of the gathered records, under one particle.
+    cdef double log_likelihood(self, const Unit* units) noexcept nogil

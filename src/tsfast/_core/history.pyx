@@ -20,6 +20,7 @@ def bytes_needed(capacity, row_width):
 cdef class History:
     def __init__(self, Store store not None, Model model not None, memory_limit):
         self.store, self.model, self.memory_limit = store, model, memory_limit
+        self.monitor = Monitor()
         self.size = store.array("n_records", 1, np.int64, True)
         self.heads = store.array("record_heads", model.n_units, np.int32)
         self.resize(FIRST_CAPACITY)
@@ -100,9 +101,14 @@ cdef class History:
         self.numbers[record], self.counts[record] = number, count
         index(self, record)
 
-    cdef Py_ssize_t gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil:
+    cdef void gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil:
         cdef Py_ssize_t i, found = 0
         cdef int32_t entry, record, width = <int32_t>self.rows.shape[1]
+        if units == NULL:
+            self.n_gathered = self.size[0]
+            for i in range(self.n_gathered):
+                self.gathered[i] = <int32_t>i
+            return
         for i in range(n):
             entry = self.heads[units[i]]
             while entry >= 0:
@@ -113,7 +119,17 @@ cdef class History:
                 entry = self.links[entry]
         for i in range(found):
             self.marks[self.gathered[i]] = False
-        return found
+        self.n_gathered = found
+
+    cdef double log_likelihood(self, const Unit* units) noexcept nogil:
+        cdef Py_ssize_t i, record
+        cdef double total = 0
+        for i in range(self.n_gathered):
+            if self.monitor._stopped:
+                break
+            record = self.gathered[i]
+            total += self.counts[record] * self.model.log_likelihood(&self.rows[record, 0], self.numbers[record], units)
+        return total
 
 
 cdef Py_ssize_t slot_of(History self, const int32_t* row) noexcept nogil:

@@ -14,10 +14,11 @@ cdef class Mover:
     cdef History history
     cdef Curvature curvature
     cdef Rng* rng
-    cdef double work  # what the latest move took
+    cdef double power  # to which the likelihood is raised
+    cdef double work   # what the latest move took
     # The move under way: the units it changes, where they began and where it would put them.
     cdef Unit* units
-    cdef Py_ssize_t n_chosen, n_gathered
+    cdef Py_ssize_t n_chosen
     cdef int64_t chosen[MOST_LEADERS]
     cdef Unit origin[MOST_LEADERS]
     cdef double proposal[MOST_LEADERS]

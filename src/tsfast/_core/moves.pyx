@@ -33,7 +33,7 @@ cdef class Mover:
             redraw(self)
         elif u < joint:
             follow_ridge(self)
-        elif u < joint + (0.3 if self.model.is_discrete else 0.05) and choose_partner(self):
+        elif u < joint + (0.3 if self.model.is_discrete else 0.15) and choose_partner(self):
             if self.model.is_discrete and uniform(self.rng) < 0.5:
                 trade(self)
             else:
@@ -133,8 +133,8 @@ cdef void begin(Mover self) noexcept nogil:
     for i in range(self.n_chosen):
         self.origin[i] = self.units[self.chosen[i]]
         self.proposal[i] = self.origin[i].place
-    self.n_gathered = self.history.gather(self.chosen, self.n_chosen)
-    self.work += 2 * UNIT_WORK + 5 * self.n_gathered
+    self.history.gather(self.chosen, self.n_chosen)
+    self.work += 2 * UNIT_WORK + 5 * self.history.n_gathered
     self.origin_fit = fit(self)
 
 
@@ -170,13 +170,6 @@ cdef double fit_of_proposal(Mover self) noexcept nogil:
     return fit(self) if differs else self.origin_fit
 
 
-cdef double fit(Mover self) noexcept nogil:
-    cdef Py_ssize_t i, record
-    cdef double total = 0
-    for i in range(self.n_gathered):
-        record = self.history.gathered[i]
-        total += self.history.counts[record] * self.model.log_likelihood(
-            &self.history.rows[record, 0], self.history.numbers[record], self.units
-        )
-    self.work += self.model.cost * self.n_gathered
-    return total
+cdef inline double fit(Mover self) noexcept nogil:
+    self.work += self.model.cost * self.history.n_gathered
+    return self.power * self.history.log_likelihood(self.units)

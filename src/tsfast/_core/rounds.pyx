@@ -6,31 +6,12 @@ import numpy as np
 
 from tsfast._core.checked cimport CHECKED, ensure
 from tsfast._core.kernel cimport Kernel
+from tsfast._core.monitor cimport Monitor
 from tsfast._core.world cimport Score, World
 
+from tsfast._core.monitor import Monitor  # no-cython-lint
+
 IS_CHECKED_BUILD = bool(CHECKED)
-
-
-cdef class Monitor:
-    """Lets another thread watch a run, and stop it."""
-
-    cdef volatile int64_t _rounds
-    cdef volatile bint _stopped
-    cdef char padding[128]  # two workers' monitors must not share a cache line
-
-    @property
-    def rounds(self):
-        return self._rounds
-
-    @property
-    def stopped(self):
-        return self._stopped
-
-    def stop(self):
-        self._stopped = True
-
-    def rewind(self):
-        self._rounds = 0
 
 
 cdef bint advance(
@@ -76,6 +57,8 @@ def run(
     cdef Score score
     skip = skip and kernel.can_skip(world)
     monitor._rounds = 0
+    if hasattr(kernel, "watch"):  # one of its rounds can be long
+        kernel.watch(monitor)
     with nogil:
         for c in range(times.shape[0]):
             explained = advance(kernel, world, times[c], skip, monitor, &action[0], &observation[0])
