@@ -116,7 +116,7 @@ def test_subsets_are_never_listed():
     [
         (lambda: ts.Thompson(particles=0), "particles must be at least 1"),
         (lambda: ts.Agent(ARMS, ts.Thompson(particles=10**9)), "particles would need .* fewer particles"),
-        (lambda: ts.Agent(ARMS, ts.Thompson(particles=10**6)), "takes at most 333,333 particles"),
+        (lambda: ts.Agent(ARMS, ts.Thompson(particles=10**6)), "takes at most 166,666 particles"),
         (lambda: ts.Agent(ts.TableProblem([[[0.5, 0.5]]], [0, 1]), FEW), "leave particles out"),
         (lambda: ts.Agent(ts.SubsetProblem(ts.ParticlePrior([[0.1, 0.2]]), 2, "max"), FEW), "leave particles out"),
         (lambda: ts.Agent(ts.SubsetProblem(ts.BetaPrior(600), 501, "sum")), "size must be at most 500"),

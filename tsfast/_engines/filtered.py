@@ -23,11 +23,11 @@ from .distributions import discrete
 
 # Work is in the kernels' units, very roughly nanoseconds.
 FEWEST_UNITS = 10  # a smaller problem gets the allowance of this many, which costs little
-MOST_UNITS = 4 * 10**6  # in all the particles, so that one call can draw or copy them
-MOST_WEIGHING = 3e8  # the work of weighing all the particles once
+MOST_UNITS = 2 * 10**6  # in all the particles, so that one call can draw or copy them
+MOST_WEIGHING = 6e7  # the work of weighing all the particles once
 LARGEST_SIZES = {"sum": 500, "max": 10_000}  # beyond them, the scores of one record would hold off Ctrl-C
 SURVEY_DRAWS = 20_000
-SURVEY_WORK = 2e9
+SURVEY_WORK = 1e9
 
 
 def require_cloud(n_particles: int, model: Model, limit: int) -> int:

@@ -62,8 +62,10 @@ cdef class FilterKernel(CloudKernel):
         self.copies = np.zeros(n_particles, np.int64)
 
     def reserve(self, shapes):
-        (capacity,) = shapes["record_counts"]
-        self.history.resize(capacity)
+        shape = shapes.get("record_counts", ())
+        if len(shape) != 1:
+            raise ValueError("the stored state has no list of the particle filter's records")
+        self.history.resize(shape[0])
         self.history.size[0] = 0
         self.history.rebuild()
 

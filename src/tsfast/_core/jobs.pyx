@@ -136,7 +136,8 @@ cdef class JobModel(Model):
         self.observation_width = self.most_records = n_machines if sees_totals else 1
         self.row_width = n_jobs if sees_totals else n_jobs + n_machines - 1
         each = n_jobs / <double>n_machines
-        self.cost = (30 + 10 * each + 3 * each * each) * (1 if sees_totals else 1.5 * n_machines)
+        total = 30 + 10 * each + 3 * each * each + 2 * max(each - 5, 0.0) ** 3  # many rates need the careful formula
+        self.cost = total if sees_totals else 1.5 * n_machines * total
         self.searched, self.found = np.zeros((n_particles, n_jobs)), np.zeros((n_particles, n_jobs), np.int64)
 
     cdef Py_ssize_t split(

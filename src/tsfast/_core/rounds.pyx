@@ -6,16 +6,16 @@ import numpy as np
 
 from tsfast._core.checked cimport CHECKED, ensure
 from tsfast._core.kernel cimport Kernel
-from tsfast._core.monitor cimport Monitor
+from tsfast._core.monitor cimport Monitor as RunMonitor
 from tsfast._core.world cimport Score, World
 
-from tsfast._core.monitor import Monitor  # no-cython-lint
+from tsfast._core.monitor import Monitor  # no-cython-lint: callers of `run` find it here
 
 IS_CHECKED_BUILD = bool(CHECKED)
 
 
 cdef bint advance(
-    Kernel kernel, World world, int64_t until, bint skip, Monitor monitor, int64_t* action, double* observation
+    Kernel kernel, World world, int64_t until, bint skip, RunMonitor monitor, int64_t* action, double* observation
 ) noexcept nogil:
     """Play on to round `until`, unless stopped. False if an observation cannot be explained."""
     cdef int64_t played, singles = 0
@@ -42,7 +42,7 @@ def run(
     World world not None,
     const int64_t[::1] times,
     bint skip,
-    Monitor monitor not None,
+    RunMonitor monitor not None,
 ):
     """Regret, reward and suboptimal plays at each of `times`. They mean nothing if the monitor stopped."""
     if (kernel.action_width, kernel.observation_width) != (world.action_width, world.observation_width):
