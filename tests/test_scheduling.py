@@ -89,7 +89,7 @@ def test_simulate_has_the_law_of_an_agent_in_a_plain_loop(feedback):
 
 @pytest.mark.parametrize("count", [1, 1000])
 def test_the_filter_finds_the_conjugate_posterior(count):
-    """With a machine each, jobs are seen singly. The pooled times must still add up to the same total."""
+    """With a machine each, jobs are seen singly."""
     shape, rate = np.array([0.5, 3]), np.array([2, 0.1])
     problem = ts.SchedulingProblem(ts.GammaPrior(2, shape, rate), 2)
     times = np.random.default_rng(0).exponential([0.01, 300], (25, 2))
@@ -102,6 +102,14 @@ def test_the_filter_finds_the_conjugate_posterior(count):
         draws.append(agent._driver.draw_values())
     for column in law.cdf(draws).T:
         assert_frequencies(np.histogram(column, 5, (0, 1))[0], np.full(5, 0.2))
+
+
+def test_close_times_are_pooled_at_their_mean():
+    agent = ts.Agent(ts.SchedulingProblem(ts.GammaPrior(1), 1), seed=0)
+    agent.update([0], [100.0], 10**8)
+    agent.update([0], [102.0], 3 * 10**8)
+    assert agent._driver.kernel.store.arrays["n_records"] == 1
+    assert agent._driver.draw_values() == pytest.approx(101.5, abs=4 * 101.5 / np.sqrt(4e8))
 
 
 @pytest.mark.slow
