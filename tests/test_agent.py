@@ -204,3 +204,34 @@ def test_a_bad_available_is_refused(available, cause, feedback):
     agent = ts.Agent(ts.SubsetProblem(ts.uniform_grid(3, 0.25), 2, feedback))
     with pytest.raises((ValueError, TypeError), match=cause):
         agent.select(available=available)
+
+
+def test_an_envelope_that_overflows_after_a_lease_draws_no_dormant_particle():
+    means = np.array([[0.5, 0.4], [0.5, 0.6], [0.6, 0.01]] + [[0.5, 0.99]] * 400)
+    problem = ts.TableProblem(np.stack([1 - means, means], 2), [0, 1], np.r_[1, 1e-14, 1e-9, np.full(400, 1e-60)])
+    agent = ts.Agent(problem, seed=0)
+    for action, rounds in (0, 3000), (1, 1000):
+        for t in range(rounds):
+            agent.select()
+            agent.update(action, t % 2)
+    for _ in range(30_000):  # action 1 has a probability of at most 1e-14 throughout
+        assert agent.select() == 0
+        agent.update(0, 1)
+
+
+@pytest.mark.parametrize(
+    "rewards",
+    [[0, 1, -1e9], [0, 1, 1e15], [1e9, 1e9 + 1, 1e9], [1e9, 1e9 + 1, 0], [0, 1e-20, 1], [-1e9, 1 - 1e9, -2e9]],
+)
+def test_a_far_reward_that_never_comes_creates_no_tie(rewards):
+    problem = ts.TableProblem([[[0.5, 0.5, 0], [0.4995, 0.5005, 0]]], rewards)
+    assert ts.Agent(problem).action_probabilities().tolist() == [0, 1]
+    result = ts.simulate(problem, [[0.4995, 0.5005, 0], [0.5, 0.5, 0]], 1000)
+    assert result.regret[0, -1] == pytest.approx(0.5 * (rewards[1] - rewards[0]), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("shift", [0, -7, 1e9])
+def test_means_that_differ_only_by_rounding_are_tied(shift):
+    rows = [[0.1, 0.7, 0.2], [0.3, 0.3, 0.4], [0, 0.9, 0.1], [0.45, 0, 0.55]]
+    agent = ts.Agent(ts.TableProblem([rows], np.add([0, 1, 2], shift)))
+    assert agent.action_probabilities().tolist() == [0.25] * 4

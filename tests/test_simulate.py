@@ -53,6 +53,13 @@ def test_the_named_cases_reach_the_longest_horizon(name):
     assert (result.suboptimal_plays[:, -1] < 10**6).all()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [2, 3])
+def test_many_tied_actions_do_not_stop_the_skipping(size):
+    result = ts.simulate(ts.SubsetProblem(ts.geometric_grid(6, 0.8, 4), size, "max"), [0.36] * 6, 10**13, seed=0)
+    assert result.plays.sum() == 10**13 and not result.regret.any()
+
+
 def test_rare_outcomes_do_not_stop_the_skipping():
     problem = ts.SubsetProblem(ts.ParticlePrior([[1e-9, 0.0], [1e-9, 0.5], [4e-9, 0.5]]), 1, "max")
     result = ts.simulate(problem, [1e-9, 0.0], 10**15, runs=3, seed=0)

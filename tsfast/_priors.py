@@ -186,6 +186,14 @@ def joint(marginals: Iterable[Floats]) -> Floats:
     return product
 
 
+def product_rows(columns: list[Floats]) -> Floats:
+    """Every combination of one value from each column, in `itertools.product` order."""
+    rows = np.empty((1, 0))
+    for column in columns:
+        rows = np.column_stack([np.repeat(rows, len(column), axis=0), np.tile(column, len(rows))])
+    return rows
+
+
 def _beta_shapes(name: str, value: ArrayLike, n_arms: int) -> Floats:
     shapes = _checks.positives(name, value)
     _checks.reject(name, shapes, (shapes < 1e-100) | (shapes > 1e15), "must lie between 1e-100 and 1e15")

@@ -155,15 +155,26 @@ class FiniteProblem(Problem):
         rewards = self._reward_table()
         return self._cached("range", lambda: (float(rewards.min()), float(rewards.max())))
 
-    def _merit(self, rows: Floats, action: int | slice) -> Floats:
-        """Rises with the expected reward of each row, on a scale where `TOLERANCE` means a tie."""
-        low, high = self._reward_range()
-        return (rows * ((self._reward_table()[action] - low) / (high - low or 1))).sum(axis=-1)
+    def _means(self, rows: Floats, action: int | slice) -> tuple[Floats, Floats]:
+        """Each row's expected reward, less one constant for the whole problem, and the scale of its rounding.
+
+        The scale is the row's own spread, so a huge reward that the row never pays cannot blur it.
+        """
+        table = self._reward_table()
+        origin = self._cached("origin", lambda: table.flat[abs(table).argmin()])
+        rewards = np.broadcast_to(table[action], rows.shape)
+        usual = np.take_along_axis(rewards, rows.argmax(axis=1)[:, None], axis=1)
+        terms = rows * (rewards - usual)
+        means = usual[:, 0] - origin + terms.sum(axis=1)
+        return means, abs(terms).sum(axis=1) + abs(means) / 256  # the second part is a few last bits of the mean
+
+    def _merit(self, rows: Floats, action: int | slice) -> tuple[Floats, Floats]:
+        """What rises with each row's expected reward, and the scale on which `TOLERANCE` means a tie."""
+        return self._means(rows, action)
 
     def _gaps(self, outcomes: Floats) -> Floats:
         """What each action's expected reward lacks: exactly zero for the best actions, and only for them."""
-        rank = _ties.ranks(self._merit(outcomes, slice(None)))
-        means = (outcomes * (self._reward_table() - self._reward_range()[0])).sum(axis=1)
+        rank, means = _ties.ranks(*self._merit(outcomes, slice(None))), self._means(outcomes, slice(None))[0]
         return np.where(rank == rank.max(), 0.0, np.maximum(means.max() - means, np.finfo(float).tiny))
 
     def _table_world(self, truth: Floats) -> TableWorld:

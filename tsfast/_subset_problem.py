@@ -13,7 +13,7 @@ from . import _checks, _memory, _tables, _ties
 from ._checks import Floats, Ints, frozen
 from ._core.space import Space, SubsetSpace
 from ._core.world import ArmWorld, World
-from ._priors import BetaPrior, GridPrior, ParticlePrior, Prior
+from ._priors import BetaPrior, GridPrior, ParticlePrior, Prior, product_rows
 from ._problem import FiniteProblem, whole_observation
 
 FEEDBACKS = ("max", "sum", "full")
@@ -174,9 +174,9 @@ class SubsetProblem(FiniteProblem):
                 rows = np.column_stack([rows[:, 0], np.minimum(rows[:, 1:].sum(axis=1), 1)])
         return rows
 
-    def _merit(self, rows: Floats, action: int | slice) -> Floats:
+    def _merit(self, rows: Floats, action: int | slice) -> tuple[Floats, Floats]:
         if self._feedback == "max":  # log-odds keep apart means that are both within TOLERANCE of 1
-            return _ties.log(rows[:, 1]) - _ties.log(rows[:, 0])
+            return _ties.log(rows[:, 1]) - _ties.log(rows[:, 0]), np.ones(len(rows))
         return super()._merit(rows, action)
 
     def _outcomes(self, truth: Floats) -> Floats:
@@ -233,8 +233,8 @@ class SubsetProblem(FiniteProblem):
         for arms in self.actions:
             key = b"|".join(prior._complements[arm].tobytes() + prior.values[arm].tobytes() for arm in arms)
             if key not in known:
-                means = _product([prior.values[arm] for arm in arms])
-                complements = _product([prior._complements[arm] for arm in arms])
+                means = product_rows([prior.values[arm] for arm in arms])
+                complements = product_rows([prior._complements[arm] for arm in arms])
                 distinct, labels = _ties.distinct_rows(self._rows(means, complements))
                 known = {key: (distinct, labels.astype(np.min_scalar_type(len(distinct))))}
             distinct, labels = known[key]
@@ -277,11 +277,3 @@ class SubsetProblem(FiniteProblem):
 
     def __repr__(self) -> str:
         return f"SubsetProblem({self._prior!r}, size={self._size}, feedback={self._feedback!r})"
-
-
-def _product(columns: list[Floats]) -> Floats:
-    """Every combination of one value from each column, in `itertools.product` order."""
-    rows = np.empty((1, 0))
-    for column in columns:
-        rows = np.column_stack([np.repeat(rows, len(column), axis=0), np.tile(column, len(rows))])
-    return rows

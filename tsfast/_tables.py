@@ -39,7 +39,7 @@ class Tables:
         per_action: Iterable[tuple[Floats, np.ndarray]],
         n_actions: int,
         weights: Floats,
-        merit: Callable[[Floats, int], Floats],
+        merit: Callable[[Floats, int], tuple[Floats, Floats]],
     ) -> None:
         """`per_action` yields each action's distinct `[class, observation]` rows and each particle's class."""
         classes: np.ndarray = np.empty((n_actions, len(weights)), np.uint8)
@@ -54,7 +54,7 @@ class Tables:
         self.likelihood: Floats = frozen(np.ascontiguousarray(np.concatenate(rows).T))
         self.log_likelihood = frozen(_ties.log(self.likelihood))
         self.peak: Floats = frozen(np.maximum.reduceat(self.log_likelihood, self.first[:-1], axis=1).T.copy())
-        self.rank = frozen(_ties.ranks(np.concatenate([merit(row, a) for a, row in enumerate(rows)])))
+        self.rank = frozen(_ties.ranks(*np.concatenate([merit(row, a) for a, row in enumerate(rows)], axis=1)))
         self.log_prior = frozen(_ties.log(weights))
         self.n_actions, self.n_particles = classes.shape
         self.n_observations = len(self.likelihood)

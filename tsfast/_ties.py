@@ -19,12 +19,15 @@ def log(values: Floats) -> Floats:
         return np.log(values)
 
 
-def ranks(values: Floats) -> Ints:
-    """Dense ascending ranks, shared by values within `TOLERANCE` of their neighbour."""
+def ranks(values: Floats, scales: Floats | None = None) -> Ints:
+    """Dense ascending ranks, shared by neighbours within `TOLERANCE`, times the larger of their scales if given."""
     order = np.argsort(values, axis=None)
     ascending = values.ravel()[order]
+    margins: Floats | float = TOLERANCE
+    if scales is not None:
+        margins = TOLERANCE * np.maximum(scales.ravel()[order[1:]], scales.ravel()[order[:-1]])
     result = np.zeros(values.size, np.int64)
-    result[order[1:]] = np.cumsum(ascending[1:] > ascending[:-1] + TOLERANCE)
+    result[order[1:]] = np.cumsum(ascending[1:] > ascending[:-1] + margins)
     return result.reshape(values.shape)
 
 

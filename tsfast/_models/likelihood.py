@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _memory, _tables, _ties
 from .._checks import Floats, frozen
-from .._priors import GridPrior, ParticlePrior, Prior
-from .._subset_problem import _product
+from .._priors import GridPrior, ParticlePrior, Prior, product_rows
 from .._table_problem import TableProblem
 from .labels import LabelledProblem, Labels
 from .truths import matching_row
@@ -61,7 +60,7 @@ class LikelihoodProblem(LabelledProblem):
         if weights is not None:
             raise ValueError(f"weights must be left out: a {type(prior).__name__} has its own")
         self._require_memory(prior.n_particles, prior.n_arms)
-        thetas = prior.thetas if isinstance(prior, ParticlePrior) else frozen(_product(list(prior.values)))
+        thetas = prior.thetas if isinstance(prior, ParticlePrior) else frozen(product_rows(list(prior.values)))
         return thetas, prior._particle_weights()
 
     def _require_memory(self, n_particles: int, n_parameters: int) -> None:

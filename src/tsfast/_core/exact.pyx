@@ -17,7 +17,7 @@ from tsfast._core.evidence cimport Evidence, add_count
 from tsfast._core.front cimport CORE, LEAVING, STAYING, Front, FrontState
 from tsfast._core.kernel cimport Kernel
 from tsfast._core.lease cimport Incumbent, Leases
-from tsfast._core.posterior cimport Posterior, incumbent_of
+from tsfast._core.posterior cimport LARGEST_REACH, Posterior, incumbent_of
 from tsfast._core.rng cimport below, binomial, quiet_rounds, uniform, weighted
 from tsfast._core.roster cimport column_of
 from tsfast._core.tier cimport Tier, TierState
@@ -225,6 +225,10 @@ cdef bint renew(ExactKernel self) noexcept nogil:
     if self.lease.expiry and front.is_mixed:  # the last lease ran its course, and cost a pass over the front
         self.posterior.note_event()
     leaving += self.posterior.dormant_reach()
+    if not leaving < LARGEST_REACH:  # a light class gained so much under the last lease that an envelope overflows
+        catch_up(self)
+        self.posterior.repair()
+        return False
     self.lease.bound = leaving / (leaving + front.mass[CORE])
     self.lease.expiry = expiry
     return self.lease.clock < expiry and self.lease.bound < 0.75
@@ -241,6 +245,8 @@ cdef inline int64_t lease_tiers(ExactKernel self, int64_t expiry) noexcept nogil
         tier = self.posterior.states[j]
         any_ended |= tier.expiry <= self.lease.clock
         if tier.reach > 0.1 * target and tier.reach > 3 * tier.trimmed:
+            if not tier.n_leased:  # its new envelope comes from the counts, so they must be whole
+                catch_up(self)
             (<Tier>self.posterior.tiers[j]).trim()
     if any_ended:
         renew_tiers(self, target)

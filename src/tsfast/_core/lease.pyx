@@ -33,7 +33,7 @@ cdef class Leases:
         self, Tier tier, Py_ssize_t depth, const Incumbent* incumbent, double target, double core
     ) noexcept nogil:
         cdef Py_ssize_t i, a, classes = 0, width = tier.seen.shape[1], n = incumbent.n_actions
-        cdef double envelope, headroom, gain, plays
+        cdef double envelope, headroom, gain, plays, doubling = M_LN2
         tier.end_lease()
         for i in range(n):
             mark(tier, incumbent.actions[i])
@@ -64,7 +64,9 @@ cdef class Leases:
             a = incumbent.actions[i]
             gain = set_terms(self, tier, depth, a, incumbent.covered + a * width, headroom, n)
             plays = min(plays, self.term[depth, a])
-            hold(tier, a, headroom + M_LN2 if gain > 0 else 0)
+            hold(tier, a, headroom + doubling if gain > 0 else 0)
+            if gain > 0:  # the actions share the rise to the average, so the mass doubles only once
+                doubling = 0
         tier.state.bounds_mass_only = True
         tier.trim()
         return <int64_t>plays

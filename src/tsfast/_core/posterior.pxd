@@ -16,6 +16,8 @@ from tsfast._core.tier cimport TierState
 cdef enum:
     MAX_TIERS = 16
 
+cdef double LARGEST_REACH  # a tier whose envelope passes this is refreshed before a draw can overflow
+
 cdef struct PosteriorState:
     int64_t n_tiers
     int64_t incumbent         # the front's set of best actions

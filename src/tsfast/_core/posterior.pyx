@@ -22,7 +22,7 @@ cdef double PATIENCE = 0.25    # refresh once rejections have cost this fraction
 # Rough nanoseconds: an event of the front, more for each of its members, and a round without a front.
 cdef double EVENT_COST = 200, MEMBER_COST = 0.6, ROUND_COST = 200
 
-cdef double LARGEST_REACH = 1e100
+LARGEST_REACH = 1e100
 
 
 cdef class Posterior:
