@@ -147,7 +147,7 @@ def test_a_failed_allocation_leaves_the_agent_as_it_was(monkeypatch):
             each.update(action, 1)
     with monkeypatch.context() as patch:
         patch.setattr(np, "full", fail)
-        with pytest.raises((ValueError, MemoryError)):
+        with pytest.raises(MemoryError):
             agent.update(ARMS.actions[-1], 1)
     assert teach(agent, 0, 50) == teach(twin, 0, 50)
 

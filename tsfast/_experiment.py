@@ -11,6 +11,7 @@ import numpy as np
 from . import _checks
 from ._checks import Floats, Ints, frozen
 from ._core import rounds
+from ._core.monitor import Monitor
 from ._engines import Engine, engine_for
 from ._policies import Policy, check_policy
 from ._problem import Problem, check_problem
@@ -85,7 +86,7 @@ class Player:
         self.experiment = experiment
         self.engine = experiment.engine()
         self.kernel = self.engine.run_kernel()
-        self.monitor = rounds.Monitor()
+        self.monitor = Monitor()
 
     def play(self, run: int) -> Run | None:
         """The run's arrays, or None if the monitor stopped it."""

@@ -29,7 +29,7 @@ def estimate(samples: np.ndarray) -> str:
 
 def caption(runs: int, exact: bool) -> str:
     spread = "1 run" if runs == 1 else f"mean ± standard error over {runs:,} runs"
-    return f"{spread}; {'exact' if exact else 'approximate (particle filter)'}"
+    return f"{spread}; {'exact' if exact else 'approximate'}"
 
 
 def landmarks(times: Ints) -> list[int]:

@@ -10,7 +10,7 @@ cdef enum Status:
     BAD_ACTION = 1
     BAD_OBSERVATION = 2
     BAD_COUNT = 3               # negative, or it would bring the agent past 10^15 rounds
-    IMPOSSIBLE_OBSERVATION = 4  # no particle can explain it
+    IMPOSSIBLE_OBSERVATION = 4  # no particle can explain it, or a filter's history has no room for it
     NOT_INITIALISED = 5
 
 

@@ -1,6 +1,6 @@
 from .._checks import Floats, Ints
 from .kernel import Kernel
-from .monitor import Monitor as Monitor
+from .monitor import Monitor
 from .world import World
 
 IS_CHECKED_BUILD: bool

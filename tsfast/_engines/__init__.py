@@ -32,8 +32,8 @@ def _pick(problem: Problem, policy: Policy) -> Engine:
         return filtered
     if policy.particles is not None:
         raise ValueError(
-            "Thompson(particles=...) needs a BetaPrior, GridPrior or GammaPrior. This problem's prior "
-            "lists its own particles, which are sampled exactly: leave particles out"
+            "Thompson(particles=...) serves subsets under a BetaPrior or GridPrior, and scheduling under a GammaPrior. "
+            "This problem lists its own particles, which are sampled exactly: leave particles out"
         )
     if isinstance(problem, SchedulingProblem):
         assert isinstance(problem.prior, DurationPrior)

@@ -64,7 +64,9 @@ class Engine:
         raise ValueError(f"posterior() needs Thompson sampling on a finite prior, but this is {self.name}")
 
     def marginals(self, kernel: Kernel) -> list[Any]:
-        raise ValueError(f"marginals() needs Thompson sampling on basic arms, but this is {self.name}")
+        raise ValueError(
+            f"marginals() needs Thompson sampling on subsets or scheduling, but this is {self.name} on {self.problem!r}"
+        )
 
     def action_probabilities(self, kernel: Kernel) -> Floats:
         raise NotImplementedError

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uintptr_t
 import numpy as np
 
 from tsfast._core.driver cimport Driver
-from tsfast._core.status cimport OK
+from tsfast._core.status cimport IMPOSSIBLE_OBSERVATION, OK
 
 
 cdef class Batch:
@@ -54,4 +54,6 @@ cdef class Batch:
                         )
                         if status != OK:
                             break
+        if status == IMPOSSIBLE_OBSERVATION:
+            (<Driver>self.drivers[i]).kernel.raise_shortage()
         return status, i

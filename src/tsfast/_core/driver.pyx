@@ -115,10 +115,13 @@ cdef class Driver:
             return False
         for i in range(self.space.observation_width):
             seen[i] = whole[i]
-        if not self.is_large:
-            return self.update_from(entries, seen, times) == OK
-        with nogil:
+        if self.is_large:
+            with nogil:
+                status = self.update_from(entries, seen, times)
+        else:
             status = self.update_from(entries, seen, times)
+        if status == IMPOSSIBLE_OBSERVATION:
+            self.kernel.raise_shortage()
         return status == OK
 
     def update(self, const int64_t[::1] action, const double[::1] observation, int64_t count):
@@ -127,6 +130,8 @@ cdef class Driver:
         if (action.shape[0], observation.shape[0]) == (self.space.action_width, self.space.observation_width):
             with nogil:
                 status = self.update_from(&action[0], &observation[0], count)
+        if status == IMPOSSIBLE_OBSERVATION:
+            self.kernel.raise_shortage()
         return status
 
     def draw_values(self):

@@ -70,11 +70,9 @@ cdef class FilterKernel(CloudKernel):
         self.history.rebuild()
 
     def watch(self, Monitor monitor not None):
-        """Give up a move over a very long history if this monitor stops."""
         self.history.monitor = monitor
 
     def raise_shortage(self):
-        """If the last round was refused for want of room in the history, raise the reason."""
         error, self.history.shortage = self.history.shortage, None
         if error is not None:
             raise error

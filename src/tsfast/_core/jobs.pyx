@@ -3,7 +3,7 @@
 An action is a partition (see partitions.pxd). An observation is each machine's total duration, or only the largest.
 """
 
-from libc.math cimport INFINITY, floor, log, log2
+from libc.math cimport INFINITY, exp, floor, log, log2
 from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from tsfast._core.durations cimport MOST_JOBS, log_density, log_density_of_max
 from tsfast._core.model cimport Model, Unit
 from tsfast._core.partitions cimport Planner, make_canonical
-from tsfast._core.rng cimport Rng, beta_odds, exponential
+from tsfast._core.rng cimport Rng, exponential, log_of_gamma
 from tsfast._core.space cimport TRANSLATED, TUPLE, Space
 from tsfast._core.status cimport BAD_ACTION, BAD_OBSERVATION, IMPOSSIBLE_OBSERVATION, OK
 from tsfast._core.world cimport Score, World
@@ -213,9 +213,7 @@ cdef class GammaJobs(JobModel):
         self.shapes, self.rates, self.spreads = shapes, rates, 1 / np.sqrt(np.maximum(shapes, 1))
 
     cdef double draw(self, Rng* rng, Py_ssize_t unit) noexcept nogil:
-        # Beta odds are a ratio of Gamma variates, and one of shape 10^32 is constant to the last bit.
-        cdef double gamma = 1e32 * beta_odds(rng, self.shapes[unit], 1e32)
-        return min(max(self.rates[unit] / gamma, LEAST_MEAN), MOST_MEAN)
+        return min(max(self.rates[unit] * exp(-log_of_gamma(rng, self.shapes[unit])), LEAST_MEAN), MOST_MEAN)
 
     cdef double log_prior(self, Py_ssize_t unit, double place) noexcept nogil:
         if not LEAST_MEAN <= place <= MOST_MEAN:

@@ -45,6 +45,12 @@ cdef class Kernel:
     def reserve(self, shapes):
         """Before stored arrays are copied in: a kernel whose arrays grow gives them these shapes, by name."""
 
+    def watch(self, monitor):
+        """A kernel whose rounds can be long gives one up when this monitor stops."""
+
+    def raise_shortage(self):
+        """A kernel that grows also refuses a round that it has no room for. If it just did, raise the reason."""
+
     def resume(self):
         """Carry on from the durable arrays."""
         cdef bint explained

@@ -27,6 +27,7 @@ cdef inline Py_ssize_t below(Rng* rng, Py_ssize_t n) noexcept nogil:
 
 cdef double exponential(Rng* rng) noexcept nogil
 cdef double normal(Rng* rng) noexcept nogil
+cdef double log_of_gamma(Rng* rng, double shape) noexcept nogil  # the logarithm of a Gamma(shape, 1) variate
 
 # The odds x / (1 - x) of x ~ Beta(a, b). Odds keep apart draws that would both round to 1.
 cdef double beta_odds(Rng* rng, double a, double b) noexcept nogil

@@ -70,7 +70,7 @@ cdef inline double gamma(Rng* rng, double shape) noexcept nogil:
             return d * (1 + step) * (1 + step) * (1 + step)
 
 
-cdef inline double log_of_gamma(Rng* rng, double shape) noexcept nogil:
+cdef double log_of_gamma(Rng* rng, double shape) noexcept nogil:
     if shape >= 1:
         return log(gamma(rng, shape))
     return log(gamma(rng, shape + 1)) - exponential(rng) / shape

@@ -6,16 +6,14 @@ import numpy as np
 
 from tsfast._core.checked cimport CHECKED, ensure
 from tsfast._core.kernel cimport Kernel
-from tsfast._core.monitor cimport Monitor as RunMonitor
+from tsfast._core.monitor cimport Monitor
 from tsfast._core.world cimport Score, World
-
-from tsfast._core.monitor import Monitor  # no-cython-lint: callers of `run` find it here
 
 IS_CHECKED_BUILD = bool(CHECKED)
 
 
 cdef bint advance(
-    Kernel kernel, World world, int64_t until, bint skip, RunMonitor monitor, int64_t* action, double* observation
+    Kernel kernel, World world, int64_t until, bint skip, Monitor monitor, int64_t* action, double* observation
 ) noexcept nogil:
     """Play on to round `until`, unless stopped. False if an observation cannot be explained."""
     cdef int64_t played, singles = 0
@@ -42,7 +40,7 @@ def run(
     World world not None,
     const int64_t[::1] times,
     bint skip,
-    RunMonitor monitor not None,
+    Monitor monitor not None,
 ):
     """Regret, reward and suboptimal plays at each of `times`. They mean nothing if the monitor stopped."""
     if (kernel.action_width, kernel.observation_width) != (world.action_width, world.observation_width):
@@ -57,8 +55,7 @@ def run(
     cdef Score score
     skip = skip and kernel.can_skip(world)
     monitor._rounds = 0
-    if hasattr(kernel, "watch"):  # one of its rounds can be long
-        kernel.watch(monitor)
+    kernel.watch(monitor)
     with nogil:
         for c in range(times.shape[0]):
             explained = advance(kernel, world, times[c], skip, monitor, &action[0], &observation[0])
@@ -68,8 +65,7 @@ def run(
             ensure(score.rounds == times[c], "play counts add up to the checkpoint")
             regret[c], reward[c], suboptimal[c] = score.regret, score.reward, score.suboptimal
     if not explained:
-        if hasattr(kernel, "raise_shortage"):  # a kernel that grows also refuses a round that it has no room for
-            kernel.raise_shortage()
+        kernel.raise_shortage()
         raise ValueError(
             f"the truth gave an observation that no particle can explain, in round {world.score().rounds:,}: "
             "every particle gives the observations so far a likelihood of zero"
