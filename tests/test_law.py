@@ -44,13 +44,29 @@ def test_a_table_with_many_classes_follows_the_plain_loop():
     assert_follows_plain_loop(likelihood, np.arange(3.0), np.full(500, 1 / 500), likelihood[0], 2500, 500)
 
 
-def test_an_outcome_that_rules_out_the_leader_comes_on_time():
-    # The leader says that action 0 always pays. It fails once in 10^9 plays, and only then is action 1 best.
+@pytest.mark.parametrize(("horizon", "skip"), [(10**9, True), (10**4, False)])
+def test_an_outcome_that_rules_out_the_leader_comes_on_time(horizon, skip):
+    # The leader says that action 0 always pays. It fails once a horizon, and only then is action 1 best.
     likelihood = [[[0, 1], [0.5, 0.5]], [[0.9, 0.1], [0.5, 0.5]]]
     problem = ts.TableProblem(likelihood, [0, 1], [1, 1e-30])
-    horizon, truth = 10**9, [[1e-9, 1 - 1e-9], [0.5, 0.5]]
-    result = ts.simulate(problem, truth, horizon, runs=4000, seed=0, checkpoints=1)
-    assert_mean(result.plays[:, 0], horizon * (1 - np.exp(-1)))
+    truth = [[1 / horizon, 1 - 1 / horizon], [0.5, 0.5]]
+    result = ts.simulate(problem, truth, horizon, runs=4000, seed=0, checkpoints=1, skip=skip)
+    assert_mean(result.plays[:, 0], horizon * (1 - (1 - 1 / horizon) ** horizon))
+
+
+@pytest.mark.parametrize("likelihood", [[[0.5, 0.3], [0.5, 0.7]], [[0.5, 0.5, 0.3], [0.5, 0.5, 0.7], [0.6, 0.4, 0.5]]])
+def test_agents_in_an_outer_loop_have_the_law_of_simulate(likelihood):
+    # Agents take every round through `select` and `update`, which `simulate` goes round during a lease.
+    means, runs, horizon = np.array(likelihood), 1000, 3000
+    problem = ts.TableProblem(np.stack([1 - means, means], axis=2), [0, 1])
+    batch, rng, plays = ts.AgentBatch(problem, runs, seed=0), np.random.default_rng(1), np.zeros((runs, means.shape[1]))
+    for _ in range(horizon):
+        actions = batch.select().ravel()
+        batch.update(actions, rng.random(runs) < means[0, actions])
+        plays[np.arange(runs), actions] += 1
+    result = ts.simulate(problem, 0, horizon, runs=4 * runs, seed=2, checkpoints=1)
+    for action in range(means.shape[1]):
+        assert_same_law(plays[:, action], result.plays[:, action])
 
 
 def assert_skipping_changes_nothing(problem, truth, horizon, runs, policy=None):

@@ -40,9 +40,13 @@ cdef class Evidence:
 cdef inline void add_count(
     Evidence evidence, Py_ssize_t action, Py_ssize_t observation, int64_t count
 ) noexcept nogil:
-    evidence.counts[action, observation] += count
-    evidence.state.rounds += count
-    if not evidence.is_played[action]:
+    # Addresses are worked out before any store: the compiler must suppose that a store changes the strides.
+    cdef int64_t* cell = &evidence.counts[action, observation]
+    cdef EvidenceState* state = evidence.state
+    cdef bint is_played = evidence.is_played[action]
+    state.rounds += count
+    cell[0] += count
+    if not is_played:
         evidence.is_played[action] = True
-        evidence.played[evidence.state.n_played] = <int32_t>action
-        evidence.state.n_played += 1
+        evidence.played[state.n_played] = <int32_t>action
+        state.n_played += 1

@@ -3,7 +3,7 @@
 Until the posterior settles, each round draws a particle and plays its best action. After that the kernel
 holds a *lease*: for a number of rounds, whatever the incumbent shows, the chance p_t of leaving it is at
 most `bound`. A round is then a *candidate* with probability `bound`, and a candidate leaves with
-probability p_t / bound. `select` tosses that coin each round; `skip` jumps to the next candidate.
+probability p_t / bound. `select` and `stream` toss that coin each round; `skip` jumps to the next candidate.
 """
 
 from libc.math cimport INFINITY, exp, log1p, sqrt
@@ -18,20 +18,23 @@ from tsfast._core.front cimport CORE, LEAVING, STAYING, Front, FrontState
 from tsfast._core.kernel cimport Kernel
 from tsfast._core.lease cimport Incumbent, Leases
 from tsfast._core.posterior cimport LARGEST_REACH, Posterior, incumbent_of
-from tsfast._core.rng cimport below, binomial, quiet_rounds, uniform, weighted
+from tsfast._core.rng cimport Rng, below, binomial, quiet_rounds, uniform, weighted
 from tsfast._core.roster cimport column_of
 from tsfast._core.tier cimport Tier, TierState
-from tsfast._core.world cimport TableWorld, World
+from tsfast._core.world cimport TableWorld, World, invert
 
 cdef enum:
-    EVENTS_A_CALL = 64  # `skip` returns this often, so that a run can be stopped
-    RETRY = 24          # single rounds after a failed attempt at a lease
+    EVENTS_A_CALL = 64    # `skip` and `stream` return this often, so that a run can be stopped,
+    LONGEST_WALK = 16384  # and `stream` counts this many rounds as an event
+    RETRY = 24            # single rounds after a failed attempt at a lease
+    CANDIDATE = -1        # in place of an action
 
 cdef struct Lease:
     int64_t clock      # covered plays so far
     int64_t expiry     # the lease holds while clock < expiry
     int64_t caught_up  # the clock when the posterior last saw them
     int64_t retry      # the round before which no new lease is tried
+    int64_t sole       # the incumbent's action, or -1 if it has several
     double bound
 
 
@@ -43,7 +46,8 @@ cdef class ExactKernel(Kernel):
     cdef Lease* lease
     cdef const int64_t[::1] rank     # [column] orders the classes by expected reward
     cdef int64_t[:, ::1] pending     # [action, observation] covered plays that the posterior has not seen
-    cdef void* world                 # during `skip`
+    cdef void* world                 # during `skip` and `stream`
+    cdef int64_t[::1] tally          # [action * observations + observation] zeros between two walks
     cdef int64_t owed                # skipped rounds whose outcomes have not been drawn yet
     cdef double[::1] scratch
 
@@ -55,6 +59,7 @@ cdef class ExactKernel(Kernel):
         self.leases = Leases(self.store, self.posterior.most_tiers, self.evidence.whole)
         self.rank = tables.rank
         self.pending = self.store.array("pending", tables.peak.shape, np.int64)
+        self.tally = np.zeros(tables.peak.size, np.int64)
         self.scratch = np.empty(max(tables.peak.size + 1, tables.likelihood.shape[1] if CHECKED else 0))
 
     cdef bint rebuild(self) noexcept nogil:
@@ -67,6 +72,8 @@ cdef class ExactKernel(Kernel):
             action[0] = best_action(self, draw(self))
         elif uniform(self.rng) < self.lease.bound:
             action[0] = candidate(self)
+        elif self.lease.sole >= 0:
+            action[0] = self.lease.sole
         else:
             action[0] = one_of(self, self.posterior.state.incumbent)
 
@@ -106,37 +113,92 @@ cdef class ExactKernel(Kernel):
         return isinstance(world, TableWorld)
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
-        cdef int64_t played = 0, quiet, action, rounds
-        cdef double surprise, observation
-        cdef Py_ssize_t _
-        if not has_lease(self):
-            return 0
-        self.world = <void*>world
-        for _ in range(EVENTS_A_CALL):
-            if played == limit or not has_lease(self):
-                break
-            # An event is a candidate, or else a play of the incumbent whose outcome is not covered.
-            surprise = 0 if self.posterior.state.covers_all else (1 - self.lease.bound) * weigh_outcomes(self, False)
-            rounds = min(self.lease.expiry - self.lease.clock, limit - played)
-            quiet = quiet_rounds(self.rng, hazard(self.lease.bound + surprise), rounds)
-            self.owed += quiet
-            self.lease.clock += quiet
-            played += quiet
-            if quiet == rounds:
-                continue
-            if surprise > 0 and uniform(self.rng) * (self.lease.bound + surprise) < surprise:
-                play_surprise(self, &action, &observation)
-            else:
-                action = candidate(self)
-                world.play(self.rng, &action, &observation)
-            if self.evidence.origin[action, <Py_ssize_t>observation] == -INFINITY:
-                pay(self)
-                if not self.explains(&action, &observation):
-                    return -1
-            self.update(&action, &observation, 1)
-            played += 1
-        pay(self)
-        return played
+        return play_leases(self, world, limit, True) if has_lease(self) else 0
+
+    cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
+        return play_leases(self, world, limit, False) if has_lease(self) else 0
+
+
+cdef int64_t play_leases(ExactKernel self, World world, int64_t limit, bint jumps) noexcept nogil:
+    """Play from event to event. An event is a candidate, or else a play of the incumbent that is not covered."""
+    cdef int64_t played = 0, quiet, action, rounds
+    cdef double observation
+    cdef Py_ssize_t _
+    self.world = <void*>world
+    for _ in range(EVENTS_A_CALL):
+        if played == limit or not has_lease(self):
+            break
+        rounds = min(self.lease.expiry - self.lease.clock, limit - played)
+        if jumps:
+            quiet = jump_to_event(self, rounds, &action, &observation)
+        else:
+            rounds = min(rounds, <int64_t>LONGEST_WALK)
+            quiet = walk_to_event(self, rounds, &action, &observation)
+        played += quiet
+        if quiet == rounds:
+            continue
+        if action == CANDIDATE:
+            action = candidate(self)
+            world.play(self.rng, &action, &observation)
+        else:
+            (<TableWorld>world).counts[action, <Py_ssize_t>observation] += 1
+            self.posterior.note_event()
+        if self.evidence.origin[action, <Py_ssize_t>observation] == -INFINITY:
+            pay(self)
+            if not self.explains(&action, &observation):
+                return -1
+        self.update(&action, &observation, 1)
+        played += 1
+    pay(self)
+    return played
+
+
+cdef inline int64_t walk_to_event(
+    ExactKernel self, int64_t rounds, int64_t* action, double* observation
+) noexcept nogil:
+    """Play at most `rounds` up to the next event, each with its own coin and outcome, and say how many.
+
+    The event is left in `action`: CANDIDATE, or the play whose `observation` is not covered.
+    """
+    cdef Incumbent incumbent = incumbent_of(self.posterior)
+    cdef Py_ssize_t width = self.pending.shape[1], i, a, y
+    cdef const double* cdf = &(<TableWorld>self.world).cdf[0, 0]
+    cdef int64_t* tally = &self.tally[0]
+    cdef int64_t quiet = 0
+    cdef double bound = self.lease.bound
+    cdef Rng rng = self.rng[0]  # a copy stays in registers
+    action[0] = CANDIDATE
+    while quiet < rounds and uniform(&rng) >= bound:
+        a = incumbent.actions[below(&rng, incumbent.n_actions)]
+        y = invert(cdf + a * width, width, uniform(&rng))
+        if not incumbent.covered[a * width + y]:
+            action[0], observation[0] = a, y
+            break
+        tally[a * width + y] += 1
+        quiet += 1
+    self.rng[0] = rng
+    self.lease.clock += quiet
+    for i in range(incumbent.n_actions):
+        a = incumbent.actions[i]
+        for y in range(width):
+            credit(self, a, y, tally[a * width + y])
+            tally[a * width + y] = 0
+    return quiet
+
+
+cdef inline int64_t jump_to_event(
+    ExactKernel self, int64_t rounds, int64_t* action, double* observation
+) noexcept nogil:
+    """`walk_to_event` in law, with one geometric draw. The rounds' outcomes are left for `pay`."""
+    cdef double bound = self.lease.bound
+    cdef double surprise = 0 if self.posterior.state.covers_all else (1 - bound) * weigh_outcomes(self, False)
+    cdef int64_t quiet = quiet_rounds(self.rng, hazard(bound + surprise), rounds)
+    self.owed += quiet
+    self.lease.clock += quiet
+    action[0] = CANDIDATE
+    if quiet < rounds and surprise > 0 and uniform(self.rng) * (bound + surprise) < surprise:
+        draw_surprise(self, action, observation)
+    return quiet
 
 
 cdef inline double hazard(double chance) noexcept nogil:
@@ -166,8 +228,16 @@ cdef inline Py_ssize_t draw(ExactKernel self) noexcept nogil:
 
 cdef inline void hold(ExactKernel self, Py_ssize_t action, Py_ssize_t observation, int64_t count) noexcept nogil:
     """Count covered plays, and leave the posterior to `catch_up`."""
+    cdef int64_t* pending = &self.pending[action, observation]
     add_count(self.evidence, action, observation, count)
-    self.pending[action, observation] += count
+    pending[0] += count
+
+
+cdef inline void credit(ExactKernel self, Py_ssize_t action, Py_ssize_t observation, int64_t count) noexcept nogil:
+    """Count covered plays that the world has not seen either."""
+    if count:
+        (<TableWorld>self.world).counts[action, observation] += count
+        hold(self, action, observation, count)
 
 
 cdef void catch_up(ExactKernel self) noexcept nogil:
@@ -231,6 +301,8 @@ cdef bint renew(ExactKernel self) noexcept nogil:
         return False
     self.lease.bound = leaving / (leaving + front.mass[CORE])
     self.lease.expiry = expiry
+    cdef Incumbent incumbent = incumbent_of(self.posterior)
+    self.lease.sole = incumbent.actions[0] if incumbent.n_actions == 1 else -1
     return self.lease.clock < expiry and self.lease.bound < 0.75
 
 
@@ -339,22 +411,18 @@ cdef void pay(ExactKernel self) noexcept nogil:
                 self.rng, self.owed, (<TableWorld>self.world).outcomes[a, y], self.scratch[cell - 1] if cell else 0
             )
             self.owed -= count
-            (<TableWorld>self.world).counts[a, y] += count
-            if count:
-                hold(self, a, y, count)
+            credit(self, a, y, count)
     ensure(self.owed == 0, "every skipped round has an outcome")
 
 
-cdef void play_surprise(ExactKernel self, int64_t* action, double* observation) noexcept nogil:
-    """Play the incumbent, given that the outcome is not covered."""
+cdef void draw_surprise(ExactKernel self, int64_t* action, double* observation) noexcept nogil:
+    """A play of the incumbent, given that the outcome is not covered."""
     cdef Py_ssize_t start = self.posterior.set_start[self.posterior.state.incumbent]
     cdef Py_ssize_t n = self.posterior.set_start[self.posterior.state.incumbent + 1] - start
     cdef Py_ssize_t width = self.pending.shape[1]
     cdef double total = weigh_outcomes(self, False) * n
     cdef Py_ssize_t cell = weighted(self.rng, &self.scratch[0], n * width, total)
     action[0], observation[0] = self.posterior.set_actions[start + cell // width], cell % width
-    (<TableWorld>self.world).counts[action[0], cell % width] += 1
-    self.posterior.note_event()
 
 
 cdef double leaving_probability(ExactKernel self) noexcept nogil:

@@ -37,9 +37,12 @@ cdef class Kernel:
 
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil
 
-    # Whether `skip` may be called with this world.
+    # Whether `skip` and `stream` may be called with this world.
     cdef bint can_skip(self, World world) except -1
 
     # Play up to `limit` rounds against the world at less than a round's cost each, and say how many.
     # Zero asks for single rounds. -1 says that the world gave an observation that cannot be explained.
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil
+
+    # The same, but each round makes its own choice and has its own outcome: only the calls are spared.
+    cdef int64_t stream(self, World world, int64_t limit) noexcept nogil

@@ -79,3 +79,6 @@ cdef class Kernel:
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
         return 0
+
+    cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
+        return 0

@@ -11,15 +11,19 @@ from tsfast._core.world cimport Score, World
 
 IS_CHECKED_BUILD = bool(CHECKED)
 
+cdef enum Pace:  # the kernel's method to try before a single round
+    NEITHER, STREAM, SKIP
+
 
 cdef bint advance(
-    Kernel kernel, World world, int64_t until, bint skip, Monitor monitor, int64_t* action, double* observation
+    Kernel kernel, World world, int64_t until, Pace pace, Monitor monitor, int64_t* action, double* observation
 ) noexcept nogil:
     """Play on to round `until`, unless stopped. False if an observation cannot be explained."""
-    cdef int64_t played, singles = 0
+    cdef int64_t left, played, singles = 0
     while monitor._rounds < until and not monitor._stopped:
-        if skip and singles == 0:
-            played = kernel.skip(world, until - monitor._rounds)
+        if pace != NEITHER and singles == 0:
+            left = until - monitor._rounds
+            played = kernel.skip(world, left) if pace == SKIP else kernel.stream(world, left)
             if played < 0:
                 return False
             monitor._rounds += played
@@ -53,12 +57,12 @@ def run(
     cdef bint explained = True
     cdef Py_ssize_t c
     cdef Score score
-    skip = skip and kernel.can_skip(world)
+    cdef Pace pace = (SKIP if skip else STREAM) if kernel.can_skip(world) else NEITHER
     monitor._rounds = 0
     kernel.watch(monitor)
     with nogil:
         for c in range(times.shape[0]):
-            explained = advance(kernel, world, times[c], skip, monitor, &action[0], &observation[0])
+            explained = advance(kernel, world, times[c], pace, monitor, &action[0], &observation[0])
             if not explained or monitor._stopped:
                 break
             score = world.score()

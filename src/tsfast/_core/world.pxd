@@ -28,6 +28,16 @@ cdef class TableWorld(World):
     cdef int64_t[:, ::1] counts         # a kernel that skips adds its rounds here
 
 
+cdef inline Py_ssize_t invert(const double* cdf, Py_ssize_t n, double u) noexcept nogil:
+    """The first of n entries above u. It bisects without a branch on u, which would often be mispredicted."""
+    cdef Py_ssize_t y = 0, half
+    while n > 1:
+        half = n >> 1
+        y += half * (u >= cdf[y + half - 1])
+        n -= half
+    return y
+
+
 # An action lists Bernoulli arms. The observation is their maximum, their sum, or each one's outcome.
 cdef class ArmWorld(World):
     cdef const double[::1] means

@@ -41,15 +41,11 @@ cdef class TableWorld(World):
         return np.sum(self.counts, axis=1)
 
     cdef double play(self, Rng* rng, const int64_t* action, double* observation) noexcept nogil:
-        cdef double u = uniform(rng)
-        cdef Py_ssize_t a = action[0], y = 0, span = self.cdf.shape[1], half
-        while span > 1:  # bisect without a branch on u, which would be mispredicted half the time
-            half = span >> 1
-            y += half * (u >= self.cdf[a, y + half - 1])
-            span -= half
-        self.counts[a, y] += 1
+        cdef Py_ssize_t a = action[0], y = invert(&self.cdf[a, 0], self.cdf.shape[1], uniform(rng))
+        cdef double reward = self.rewards[a, y]
         observation[0] = y
-        return self.rewards[a, y]
+        self.counts[a, y] += 1
+        return reward
 
     cdef Score score(self) noexcept nogil:
         cdef Score total = Score(0, 0, 0, 0)
