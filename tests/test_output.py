@@ -71,7 +71,7 @@ def test_a_comparison_resumes_in_the_middle_of_a_policy(tmp_path, played):
 def test_a_killed_process_resumes_to_the_same_arrays(tmp_path, played, how):
     path, call = tmp_path / "job", "ts.simulate(*CASES['max-small'](), 10**6, runs=120, seed=3, skip=False, workers=1"
     script = (
-        f"import signal, sys; sys.path[:] = {sys.path!r}; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"import sys; sys.path[:] = {sys.path!r}\n"
         f"import tsfast as ts; from cases import CASES; {call}, output={str(path)!r})"
     )
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as process:
