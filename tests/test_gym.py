@@ -74,6 +74,42 @@ def test_a_batch_drives_a_vector_environment(name):
     assert [agent.rounds for agent in batch] == [20] * 3
 
 
+def test_a_count_of_zero_keeps_resets_from_a_batch():
+    problem = ts.SubsetProblem(ts.BetaPrior(1), 1, "max")
+    envs = gymnasium.make_vec("tsfast/Bandit-v0", 2, problem=problem, truth=[1], horizon=5)
+    batch, resetting = ts.AgentBatch(problem, 2, seed=0), np.zeros(2, bool)
+    envs.reset(seed=0)
+    for _ in range(18):
+        actions = batch.select()
+        seen, _, _, truncated, _ = envs.step(actions)
+        batch.update(actions, seen, counts=~resetting)
+        resetting = truncated
+    assert [agent.marginals()[0].args for agent in batch] == [(16, 1)] * 2
+
+
+@pytest.mark.parametrize("labels", [(0, 2.5), (None, 5), (0, "click"), (False, 2), (0.5, (1, 2))])
+def test_a_vector_environment_keeps_observations_of_mixed_types(labels):
+    problem = ts.FunctionProblem(ts.uniform_grid(2, 0.25), [0, 1], lambda x, a: labels[int(x[a])], labels.index)
+    envs, agent = gymnasium.make_vec("tsfast/Bandit-v0", 6, problem=problem, truth=[0.5, 0.5]), ts.Agent(problem)
+    envs.reset(seed=0)
+    for _ in range(20):
+        _, rewards, _, _, info = envs.step(np.zeros(6, int))
+        assert list(info["observation"]) == [labels[int(reward)] for reward in rewards]
+        agent.update(0, info["observation"][0])
+
+
+def test_encoding_never_reorders_an_observation():
+    arms = BanditEnv(ts.SubsetProblem(ts.BetaPrior(3), 2, "full"), [0, 0, 1])
+    jobs = BanditEnv(ts.SchedulingProblem(ts.GammaPrior(3), 2), [1, 2, 3])
+    for env, action in (arms, (2, 0)), (jobs, (1, 1, 0)):
+        with pytest.raises(ValueError, match="reorder the observation"):
+            env.encode(action)
+    arms.reset(seed=0)
+    assert [arms.step(action)[4]["observation"] for action in ((2, 0), arms.encode((0, 2)))] == [(1, 0), (0, 1)]
+    assert BanditEnv(ts.SubsetProblem(ts.BetaPrior(3), 2, "max")).encode((2, 0)) == 1
+    assert BanditEnv(ts.SchedulingProblem(ts.GammaPrior(3), 2, "makespan")).encode((1, 1, 0)) == 1
+
+
 def test_bad_steps_are_refused():
     env = BanditEnv(*CASES["max-small"]())
     with pytest.raises(gymnasium.error.ResetNeeded):

@@ -36,6 +36,16 @@ class _Subsets(gymnasium.spaces.MultiDiscrete):
         return super().contains(x) and len(np.unique(x)) == len(x)
 
 
+# A vector environment stores every plain number of an `info` in the first one's type, which would turn 2.5 into 2.
+# It keeps any other type as it is.
+class _Int(int):
+    pass
+
+
+class _Float(float):
+    pass
+
+
 class BanditEnv(gymnasium.Env):
     """One step is one round under `truth`; with "prior", each reset draws a new one.
 
@@ -58,12 +68,20 @@ class BanditEnv(gymnasium.Env):
         self._is_numbered = problem._numbers_actions or problem.n_actions <= _MOST_NUMBERED
         self.action_space = gymnasium.spaces.Discrete(problem.n_actions) if self._is_numbered else _vectors(problem)
         self.observation_space = _observations(problem)
+        self._mixes_types = len(set(map(type, getattr(problem, "observations", ())))) > 1
 
     def encode(self, action: Any) -> Any:
         """The member of `action_space` for an action in the problem's own terms, such as an agent selects."""
-        if self._is_numbered:
-            return self.problem._action_index(action)
-        return np.array(self.problem._action_vector(action), np.int64)
+        vector = np.array(self.problem._action_vector(action), np.int64)
+        if not self._is_numbered:
+            return vector
+        index = self.problem._action_index(action)
+        if self.observation_space.shape not in ((), (1,)) and (vector != self.problem._action_vectors()[index]).any():
+            raise ValueError(
+                f"an index would play {self.problem._action(vector)} as {self.problem.actions[index]}, and reorder "
+                "the observation: give it in that form, or pass it to step without encoding it"
+            )
+        return index
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Nothing has been seen yet, so the observation is zeros."""
@@ -84,7 +102,10 @@ class BanditEnv(gymnasium.Env):
         self._world = self._world or problem._world(self.truth)
         seen, reward, regret = self._world.step(vector, self.np_random.integers(2**64, size=4, dtype=np.uint64))
         self._rounds += 1
-        info = {"observation": problem._observation(seen), "regret": regret}
+        observation = problem._observation(seen)
+        if self._mixes_types and isinstance(observation, int | float):
+            observation = _Int(observation) if isinstance(observation, int) else _Float(observation)
+        info = {"observation": observation, "regret": regret}
         return self._member(seen), reward, False, self.horizon is not None and self._rounds >= self.horizon, info
 
     def _member(self, seen: Floats) -> Any:
