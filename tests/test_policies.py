@@ -93,6 +93,18 @@ def test_the_books_balance(policy, feedback, truth):
     assert (result.regret[:, -1] < 3000 * gaps.mean() / 2).all()
 
 
+@pytest.mark.parametrize(
+    ("problem", "reward_range", "rewards"),
+    [
+        (ts.SchedulingProblem(ts.GammaPrior(3), 2), (0, 40), "-inf to 0"),
+        (ts.SubsetProblem(ts.BetaPrior(3), 2, "sum"), (-1, 0), "0 to 2"),
+    ],
+)
+def test_a_reward_range_that_misses_every_reward_is_refused(problem, reward_range, rewards):
+    with pytest.raises(ValueError, match=f"clip every reward to one value.*{rewards}"):
+        ts.Agent(problem, ts.UCB1(reward_range))
+
+
 def test_a_reward_range_clips():
     agent = ts.Agent(ts.TableProblem(np.full((1, 2, 3), 1 / 3), [0, 1, 100]), ts.UCB1(reward_range=(0, 1)))
     agent.update(0, 1)
@@ -120,6 +132,16 @@ def test_compare_gives_one_table_and_one_plot(pyplot):
     np.testing.assert_array_equal(second.regret, alone.regret)
     assert [line.get_label() for line in comparison.plot().lines] == list(comparison)
     assert all(label in str(comparison) for label in comparison)
+
+
+def test_curves_differ_when_the_colours_run_out(pyplot):
+    lines = ts.compare(*CASES["max-small"](), 10, {str(i): ts.UCB1() for i in range(25)}).plot().lines
+    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == 25
+
+
+def test_compare_names_itself_for_an_unknown_option():
+    with pytest.raises(TypeError, match=r"compare\(\) .*'policy'"):
+        ts.compare(*CASES["max-small"](), 10, policy=ts.UCB1())
 
 
 def test_compare_takes_labels_and_refuses_repeats():

@@ -18,14 +18,40 @@ from ._problem import Problem
 Point = dict[str, Any]  # a value for each parameter of a sweep
 
 
-def compare(problem: Problem, truth: Any, horizon: float, policies: Any = None, **options: Any) -> Comparison:
+def compare(
+    problem: Problem,
+    truth: Any,
+    horizon: float,
+    policies: Any = None,
+    *,
+    runs: int = 1,
+    seed: Any = None,
+    checkpoints: Any = None,
+    skip: bool = True,
+    workers: int | None = None,
+    executor: Any = None,
+    output: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
     """Simulate each policy, by default `Thompson()` and `UCB1()`. The options are those of `simulate`.
 
     `policies` is a list, or a dict from labels to policies. With `truth="prior"`, run i of every policy
     meets the same truth.
     """
-    policies = [Thompson(), UCB1()] if policies is None else policies
-    return sweep(lambda: (problem, truth), {}, horizon, policies, **options)
+    return sweep(
+        lambda: (problem, truth),
+        {},
+        horizon,
+        [Thompson(), UCB1()] if policies is None else policies,
+        runs=runs,
+        seed=seed,
+        checkpoints=checkpoints,
+        skip=skip,
+        workers=workers,
+        executor=executor,
+        output=output,
+        progress=progress,
+    )
 
 
 def sweep(

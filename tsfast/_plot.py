@@ -47,6 +47,8 @@ def curves(results: Mapping[str, Result], quantity: str, ax: Any) -> Any:
         samples = getattr(result, quantity)
         mean, marker = samples.mean(axis=0), "o" if len(result.times) == 1 else None
         (line,) = ax.plot(result.times, mean, marker=marker, label=label + " (approximate)" * (not result.exact))
+        if twins := sum(other.get_color() == line.get_color() for other in ax.lines[:-1]):  # the colours ran out
+            line.set_linestyle(DASHES[(twins - 1) % len(DASHES)])
         if result.runs > 1:
             margin = stdtrit(result.runs - 1, 0.975) * _summary.standard_error(samples)
             ax.fill_between(result.times, mean - margin, mean + margin, color=line.get_color(), alpha=0.25, lw=0)
@@ -127,4 +129,4 @@ def _clips(result: Result) -> bool:
     if not isinstance(result.policy, Decoupled) or result.policy.reward_range is None:
         return False
     (low, high), own = result.policy.reward_range, result.problem._reward_range()
-    return own is None or own[0] < low or own[1] > high
+    return own[0] < low or own[1] > high

@@ -73,13 +73,6 @@ class GridPrior(Prior):
     def _particle_weights(self) -> Floats:
         return joint(self._weights)
 
-    def _particle(self, index: int) -> Floats:
-        means = []
-        for row in reversed(self._values):
-            index, level = divmod(index, len(row))
-            means.append(row[level])
-        return np.array(means[::-1])
-
     def _draw(self, rng: np.random.Generator) -> Floats:
         return np.array([rng.choice(v, p=w) for v, w in zip(self._values, self._weights, strict=True)])
 
@@ -132,9 +125,6 @@ class ParticlePrior(Prior):
 
     def _particle_weights(self) -> Floats:
         return self._weights
-
-    def _particle(self, index: int) -> Floats:
-        return self._thetas[index]
 
     def _draw(self, rng: np.random.Generator) -> Floats:
         return self._thetas[rng.choice(self.n_particles, p=self._weights)]

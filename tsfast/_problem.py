@@ -98,8 +98,8 @@ class Problem(Recipe):
         """The observation as users see it."""
         raise NotImplementedError
 
-    def _reward_range(self) -> tuple[float, float] | None:
-        """The least and greatest reward, or None if rewards are unbounded."""
+    def _reward_range(self) -> tuple[float, float]:
+        """The least and greatest reward, which may be infinite."""
         raise NotImplementedError
 
     def _check_truth(self, truth: Any) -> Floats:

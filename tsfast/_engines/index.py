@@ -22,12 +22,16 @@ class DecoupledEngine(Engine):
     def __init__(self, problem: Problem, policy: Decoupled) -> None:
         super().__init__(problem)
         self.policy, self.name = policy, type(policy).__name__
-        self.reward_range = policy.reward_range or problem._reward_range()
-        if self.reward_range is None:
+        least, most = problem._reward_range()
+        low, high = self.reward_range = policy.reward_range or (least, most)
+        rewards = f"this problem's rewards run from {least:g} to {most:g}"
+        if np.isinf(self.reward_range).any():
             raise ValueError(
-                f"{self.name} needs bounded rewards, and this problem's are not: "
+                f"{self.name} needs bounded rewards, and {rewards}: "
                 f"clip them with {self.name}(reward_range=(low, high))"
             )
+        if least < most and (high <= least or low >= most):
+            raise ValueError(f"reward_range={self.reward_range} would clip every reward to one value: {rewards}")
         try:
             self.vectors = problem._action_vectors()
         except ValueError as error:

@@ -153,8 +153,8 @@ class SchedulingProblem(Problem):
         width = self._machines if self._sees_totals else 1
         return np.zeros(width), np.full(width, TIME_RANGE[1])
 
-    def _reward_range(self) -> None:
-        return None
+    def _reward_range(self) -> tuple[float, float]:
+        return -np.inf, 0.0
 
     # Truths
 
