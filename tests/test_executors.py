@@ -49,6 +49,7 @@ def test_a_sweep_does_not_hold_every_problems_tables(monkeypatch):
         (subsets, {"size": []}, "nothing to run"),
         (subsets, [2, 3], "list of dicts"),
         (subsets, {"size": [2, 2], "feedback": ["max"]}, "two points"),
+        (subsets, {"size": [2, 7], "feedback": ["max"]}, "^size=7, feedback=max: size"),
     ],
 )
 def test_a_bad_sweep_names_its_cause(build, parameters, cause):

@@ -1,10 +1,12 @@
 """A job given an output path stores its runs, resumes, and refuses another experiment's file."""
 
+import contextlib
 import os
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from cases import CASES
@@ -51,6 +53,34 @@ def test_an_interrupted_job_plays_only_what_is_missing(tmp_path, played, truth, 
     unbroken = ts.simulate(PROBLEM, truth, 500, runs=9, seed=resumed.seed)
     for result in resumed, again, ts.load(tmp_path / "job"):
         assert_same_arrays(result, unbroken)
+
+
+def test_a_partial_load_gives_the_runs_before_the_first_gap(tmp_path, played):
+    path = tmp_path / "job"
+    for played.limit in 0, 5:
+        with pytest.raises(KeyboardInterrupt):
+            ts.simulate(PROBLEM, "prior", 100, runs=9, seed=0, workers=1, output=path)
+        if not played.limit:
+            with pytest.raises(ValueError, match="0 of 9 runs: repeat its call to finish it$"):
+                ts.load(path, partial=True)
+    played.limit, job = None, _storage.read(path)
+    job.parts[""].done[3] = False
+    _storage.write(path, job)
+    assert_same_arrays(ts.load(path, partial=True), ts.simulate(PROBLEM, "prior", 100, runs=3, seed=0))
+
+
+@pytest.mark.parametrize("executor", [contextlib.nullcontext, lambda: ThreadPoolExecutor(1)])
+def test_a_failing_point_is_named_and_the_finished_ones_can_be_read(tmp_path, executor):
+    def build(q):
+        return ts.SubsetProblem(ts.GridPrior([[0, 1], [0.2, 0.6]]), 2, "full"), [q, 0.6]
+
+    with executor() as pool, pytest.raises(ValueError, match="^q=0.5: the truth gave an observation"):
+        ts.sweep(build, {"q": [0, 0.5]}, 1000, runs=10, seed=0, executor=pool, output=tmp_path / "job")
+    with pytest.raises(ValueError, match="unfinished job.*partial=True"):
+        ts.load(tmp_path / "job")
+    kept = ts.load(tmp_path / "job", partial=True)
+    assert kept.parameters == {"q=0": {"q": 0}} and kept["q=0"].exact
+    assert_same_arrays(kept["q=0"], ts.simulate(*build(0), 1000, runs=kept["q=0"].runs, seed=0))
 
 
 def test_a_comparison_resumes_in_the_middle_of_a_policy(tmp_path, played):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -170,6 +171,17 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
 def child_seed(root: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
     """A child by position: unlike `spawn`, this leaves `root` as it was."""
     return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, *key), pool_size=root.pool_size)
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Begin the message of an error about bad input with where it arose, if `place` is not empty."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if place and error.args == (str(error),):
+            error.args = (f"{place}: {error}",)
+        raise
 
 
 def optional(module: str, extra: str) -> ModuleType:

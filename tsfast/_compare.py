@@ -80,13 +80,14 @@ def sweep(
     checkpoints = list(checkpoints) if hasattr(checkpoints, "__next__") else checkpoints
 
     def experiments(point: Point) -> dict[str, Experiment]:
-        case = build(**point)
-        if not isinstance(case, tuple) or len(case) != 2:
-            raise TypeError(f"build must return (problem, truth), not {case!r:.60}")
-        return {
-            label: Experiment.checked(*case, horizon, policy, root, checkpoints, skip)
-            for label, policy in labelled.items()
-        }
+        with _checks.naming(label_of(point)):
+            case = build(**point)
+            if not isinstance(case, tuple) or len(case) != 2:
+                raise TypeError(f"build must return (problem, truth), not {case!r:.60}")
+            return {
+                label: Experiment.checked(*case, horizon, policy, root, checkpoints, skip)
+                for label, policy in labelled.items()
+            }
 
     job = sweep_job([(point, experiments(point)) for point in points_of(parameters)], runs, seed is None)
     return _dispatch.complete(job, workers, executor, output, progress).outcome()
@@ -98,10 +99,12 @@ def sweep_job(cases: list[tuple[Point, dict[str, Experiment]]], runs: int, seed_
     for point, by_policy in cases:
         plain = {name: _plain(value) for name, value in point.items()}
         for policy, experiment in by_policy.items():
-            words = [f"{name}={value}" for name, value in plain.items()]
-            label = ", ".join(words + [policy] * (len(by_policy) > 1 or not words))
+            label = ", ".join([label_of(point)] * bool(point) + [policy] * (len(by_policy) > 1 or not point))
             if label in experiments:
-                raise ValueError(f"two points of the sweep both read {label!r}: give each a value of its own")
+                raise ValueError(
+                    f"two points of the sweep both read {label!r}: "
+                    "give each a number or a name of its own, and build any objects from that"
+                )
             experiments[label], parameters[label] = experiment, plain
     return Job(experiments, runs, parameters, seed_is_free=seed_is_free)
 
@@ -117,6 +120,10 @@ def points_of(parameters: Any, name: str = "parameters") -> list[Point]:
     if not all(isinstance(point, Mapping) and all(isinstance(key, str) for key in point) for point in points):
         raise TypeError(f"{name} must be a dict of lists or a list of dicts, keyed by name, not {parameters!r:.60}")
     return points
+
+
+def label_of(point: Point) -> str:
+    return ", ".join(f"{name}={_plain(value)}" for name, value in point.items())
 
 
 def _plain(value: Any) -> Any:

@@ -20,7 +20,8 @@ def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) 
     pool = None if executor is None else _remote.Pool(executor, workers)
     parts = list(job.parts.values())
     for part in _one_problem_at_a_time(parts):  # refuse a policy that does not fit before any run, or any file
-        part.exact = part.experiment.engine().exact
+        with _checks.naming(part.label):
+            part.exact = part.experiment.engine().exact
     file = None if output is None else Output(_files.check_path("output", output), job)
     label = str(parts[0].experiment.policy) if len(parts) == 1 else f"{len(parts)} experiments"
 
@@ -36,7 +37,8 @@ def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) 
             else:
                 for part in _one_problem_at_a_time([part for part in parts if not part.done.all()]):
                     threads = workers or _threads.default_workers(part.experiment)
-                    _threads.play(part.experiment, part.missing(), threads, part.add, tick)
+                    with _checks.naming(part.label):
+                        _threads.play(part.experiment, part.missing(), threads, part.add, tick)
     finally:
         if file:
             file.store()

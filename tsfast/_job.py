@@ -21,8 +21,8 @@ Parameters = dict[str, dict[str, Any]]  # by label
 class Runs:
     """Stacks one experiment's runs as they arrive, in any order."""
 
-    def __init__(self, experiment: Experiment, count: int) -> None:
-        self.experiment, self.count = experiment, count
+    def __init__(self, label: str, experiment: Experiment, count: int) -> None:
+        self.label, self.experiment, self.count = label, experiment, count
         self._require(24 * len(experiment.times))
         self.arrays: dict[str, np.ndarray] = {}
         self.done = np.zeros(count, bool)
@@ -45,8 +45,10 @@ class Runs:
             self.add(run, {name: array[row] for name, array in stacked.items()})
 
     def result(self) -> Result:
-        assert self.exact is not None
-        return Result(self.experiment, self.arrays, self.exact)
+        """The runs before the first missing one. Later ones would favour whatever finishes soonest."""
+        count = self.missing().min(initial=self.count)
+        exact = self.experiment.engine().exact if self.exact is None else self.exact
+        return Result(self.experiment, {name: array[:count] for name, array in self.arrays.items()}, exact)
 
     def missing(self) -> Ints:
         return np.flatnonzero(~self.done)
@@ -67,7 +69,7 @@ class Job(Storable):
         seed_is_free: bool = False,
     ) -> None:
         self.count = _checks.integer("runs", runs, 1)
-        self.parts = {label: Runs(experiment, self.count) for label, experiment in experiments.items()}
+        self.parts = {label: Runs(label, experiment, self.count) for label, experiment in experiments.items()}
         self.parameters, self.seed_is_free, self.build = parameters, seed_is_free, BUILD
 
     @classmethod
@@ -88,7 +90,10 @@ class Job(Storable):
         return sum(int(np.count_nonzero(part.done)) for part in self.parts.values())
 
     def outcome(self) -> Any:
-        results = {label: part.result() for label, part in self.parts.items()}
+        """What has finished so far, or None if no experiment has its first run."""
+        results = {label: part.result() for label, part in self.parts.items() if part.done[0]}
+        if not results:
+            return None
         return results[""] if self.parameters is None else Comparison(results, self.parameters)
 
     def difference(self, other: Job) -> str | None:
@@ -130,4 +135,5 @@ class Job(Storable):
         return job
 
     def __str__(self) -> str:
-        return f"an unfinished job, with {self.finished:,} of {self.total:,} runs: repeat its call to finish it"
+        advice = ", or use load(path, partial=True)" * any(part.done[0] for part in self.parts.values())
+        return f"an unfinished job, with {self.finished:,} of {self.total:,} runs: repeat its call to finish it{advice}"

@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _threads
+from . import _checks, _threads
 from ._checks import Ints
 from ._experiment import Experiment, Run
 from ._job import Runs
@@ -115,7 +115,9 @@ class Pool:
                         waiting.appendleft((part, runs[size:]))
                 for future in wait(flying, _threads.POLL_SECONDS, FIRST_COMPLETED).done:
                     part, task = flying.pop(future)
-                    if (answer := future.result()) is None:
+                    with _checks.naming(part.label):
+                        answer = future.result()
+                    if answer is None:
                         task = replace(task, problem=self._pickles[task.key])
                         flying[self._executor.submit(perform, task)] = part, task
                         continue

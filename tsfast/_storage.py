@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _files
+from . import _checks, _files
 from ._memory import TooLargeError
 from ._recipe import Recipe, Storable, digest
 from ._version import __version__
@@ -26,9 +26,14 @@ class Saveable(Storable):
         write(_files.check_path("path", path), self)
 
 
-def load(path: Any) -> Any:
-    """The result, comparison, agent or batch in a file that `save` or `output=` wrote. It runs no pickle."""
+def load(path: Any, *, partial: bool = False) -> Any:
+    """The result, comparison, agent or batch in a file that `save` or `output=` wrote. It runs no pickle.
+
+    An unfinished job is refused, unless `partial` asks for each experiment's runs up to its first missing one.
+    """
     stored = read(_files.check_path("path", path))
+    if _checks.flag("partial", partial) and hasattr(stored, "outcome"):
+        stored = stored.outcome() or stored
     if not isinstance(stored, Saveable):
         raise ValueError(f"{path} holds {stored}")
     return stored

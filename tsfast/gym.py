@@ -78,7 +78,7 @@ class BanditEnv(gymnasium.Env):
         index = self.problem._action_index(action)
         if self.observation_space.shape not in ((), (1,)) and (vector != self.problem._action_vectors()[index]).any():
             raise ValueError(
-                f"an index would play {self.problem._action(vector)} as {self.problem.actions[index]}, and reorder "
+                f"an index would play {tuple(vector.tolist())} as {self.problem.actions[index]}, and reorder "
                 "the observation: give it in that form, or pass it to step without encoding it"
             )
         return index

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +16,6 @@ from .experiment_file import ExperimentFile
 CONNECT_SECONDS = 10
 
 
-@contextlib.contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from error
-
-
 def _check_target(path: Path, *others: Path | None) -> None:
     """Refuse now what would fail, or destroy an input, once the work is done."""
     if not path.resolve().parent.is_dir() or path.is_dir():
@@ -34,7 +25,7 @@ def _check_target(path: Path, *others: Path | None) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    with _naming(arguments.file):
+    with _checks.naming(arguments.file):
         file = ExperimentFile(arguments.file)
         job, output = file.job(), arguments.output or file.output
     if arguments.csv:
@@ -70,7 +61,7 @@ def analyze(arguments: Namespace) -> None:
         points = {"": {}} if isinstance(stored, tsfast.Result) else stored.parameters
         cases = [(points[k], r.problem, r.truth, r.horizon, r.policy) for k, r in results.items()]
     else:
-        with _naming(arguments.file):
+        with _checks.naming(arguments.file):
             file = ExperimentFile(arguments.file)
             cases = [
                 (case.point, case.problem, case.required("truth"), case.settings.get("horizon"), policy)
@@ -92,7 +83,7 @@ def analyze(arguments: Namespace) -> None:
 def plot(arguments: Namespace) -> None:
     source = arguments.file
     if not _is_saved(source) and source.suffix.lower() == ".toml":
-        with _naming(source):
+        with _checks.naming(source):
             source = ExperimentFile(source).output
             if source is None or not source.exists():
                 raise ValueError("it has no stored result: use `tsfast run --output FILE`, and plot that file")

@@ -18,7 +18,7 @@ import numpy as np
 import tsfast
 
 from .. import _checks
-from .._compare import Point, labelled_policies, points_of, sweep_job
+from .._compare import Point, label_of, labelled_policies, points_of, sweep_job
 from .._experiment import Experiment
 from .._job import Job
 from .._problem import Problem
@@ -59,10 +59,11 @@ class ExperimentFile:
             for key, value in point.items():
                 _assign(settings, key, value)
             table = _required(settings, "problem", "the file")
-            if repr(table) not in problems:
-                problems[repr(table)] = self._build(table, PROBLEMS, "problem")
-            if "truth" in settings:
-                settings["truth"] = self._value(settings["truth"], "truth")
+            with _checks.naming(label_of(point)):
+                if repr(table) not in problems:
+                    problems[repr(table)] = self._build(table, PROBLEMS, "problem")
+                if "truth" in settings:
+                    settings["truth"] = self._value(settings["truth"], "truth")
             yield Case(point, problems[repr(table)], settings)
 
     def job(self) -> Job:
@@ -75,8 +76,9 @@ class ExperimentFile:
         cases = []
         for case in self.cases():
             given = case.problem, case.required("truth"), case.required("horizon")
-            policies = self.policies(case)
-            cases.append((case.point, {k: Experiment.checked(*given, p, seed, *options) for k, p in policies.items()}))
+            with _checks.naming(label_of(case.point)):
+                by_policy = {k: Experiment.checked(*given, p, seed, *options) for k, p in self.policies(case).items()}
+            cases.append((case.point, by_policy))
         if "sweep" in self.settings or "policies" in self.settings:
             return sweep_job(cases, runs, get("seed") is None)
         return Job({"": next(iter(cases[0][1].values()))}, runs, seed_is_free=get("seed") is None)
@@ -178,6 +180,8 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Point:
 def _assign(settings: dict[str, Any], key: str, value: Any) -> None:
     *tables, last = parts = key.split(".")
     if parts[0] not in SWEPT:
+        if key in KEYS:
+            raise ValueError(f"a sweep cannot set {key!r}: it sets {', '.join(SWEPT)} and the keys inside them")
         known = [*SWEPT, *_flat({name: settings[name] for name in SWEPT if name in settings})]
         endings = [name for name in known if name.endswith(f".{key}")]
         raise ValueError(f"unknown key 'sweep.{key}': {_nearest(key, endings or known)}")
