@@ -99,7 +99,7 @@ def test_a_comparison_resumes_in_the_middle_of_a_policy(tmp_path, played):
 @pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_killed_process_resumes_to_the_same_arrays(tmp_path, played, how):
-    path, call = tmp_path / "job", "ts.simulate(*CASES['max-small'](), 10**6, runs=120, seed=3, skip=False, workers=1"
+    path, call = tmp_path / "job", "ts.simulate(*CASES['max-small'](), 4e6, runs=120, seed=3, skip=False, workers=1"
     script = (
         f"import sys; sys.path[:] = {sys.path!r}\n"
         f"import tsfast as ts; from cases import CASES; {call}, output={str(path)!r})"
@@ -111,9 +111,9 @@ def test_a_killed_process_resumes_to_the_same_arrays(tmp_path, played, how):
     stored = _storage.read(path).finished
     (tmp_path / ".job.0123abcd.tmp").write_bytes(b"half a write")
     options = {"runs": 120, "seed": 3, "skip": False}
-    resumed = ts.simulate(PROBLEM, TRUTH, 10**6, output=path, **options)
+    resumed = ts.simulate(PROBLEM, TRUTH, 4e6, output=path, **options)
     assert 0 < stored < 120 and len(played) == 120 - stored and os.listdir(tmp_path) == ["job"]
-    assert_same_arrays(resumed, ts.simulate(PROBLEM, TRUTH, 10**6, **options))
+    assert_same_arrays(resumed, ts.simulate(PROBLEM, TRUTH, 4e6, **options))
 
 
 @pytest.mark.parametrize("finished", [True, False])
