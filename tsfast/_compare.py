@@ -142,6 +142,10 @@ def labelled_policies(policies: Any) -> dict[str, Policy]:
     else:
         listed = map(check_policy, _checks.items("policies", policies, "a list or a dict of policies"))
         pairs = [(str(policy), policy) for policy in listed]
+    return by_label(pairs)
+
+
+def by_label(pairs: list[tuple[str, Policy]]) -> dict[str, Policy]:
     if not pairs:
         raise ValueError("policies must not be empty")
     if len(dict(pairs)) < len(pairs):

@@ -1,4 +1,4 @@
-"""Policies: what to run on a problem. `_dispatch` finds each one's engine."""
+"""Policies: what to run on a problem. `engine_for` finds each one's engine."""
 
 from __future__ import annotations
 

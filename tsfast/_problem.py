@@ -80,7 +80,7 @@ class Problem(Recipe):
 
     def _action_vectors(self) -> Ints:
         """`[action, entry]` for every action, in lexicographic order."""
-        return np.arange(self.n_actions)[:, None]
+        return self._cached("vectors", lambda: _checks.frozen(np.arange(self.n_actions)[:, None]))
 
     def _action_vector(self, action: Any) -> list[int]:
         """Check a user's action."""

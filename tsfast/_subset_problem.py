@@ -252,13 +252,11 @@ class SubsetProblem(FiniteProblem):
         means = _checks.probabilities("truth", truth, 1).copy()
         if len(means) != self.n_arms:
             raise ValueError(f"truth must have shape ({self.n_arms},), one mean an arm, not {means.shape}")
-        # A typed 0.488 is the grid's 1 - 0.8³, to the precision it was typed in.
-        tolerance = 1e-7 if np.asarray(truth).dtype == np.float32 else _ties.TOLERANCE
+        typed = np.asarray(truth)
         for arm, mean in enumerate(means):
             values = self._prior._support(arm)
-            distance = abs(values - mean)
-            if len(values) and distance.min() <= tolerance * mean:
-                means[arm] = values[distance.argmin()]
+            if (match := _ties.matching_row(values[:, None], mean, typed)) is not None:
+                means[arm] = values[match]
         return frozen(means)
 
     def _draw_truth(self, rng: np.random.Generator) -> Floats:

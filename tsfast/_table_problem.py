@@ -15,6 +15,17 @@ from ._problem import FiniteProblem
 MAX_REWARD = 1e100  # so that sums and squares of 10^15 rewards stay finite
 
 
+def check_rewards(rewards: ArrayLike, n_actions: int, n_observations: int) -> Floats:
+    """`[observation]` or `[action, observation]`, as given."""
+    table, shapes = _checks.reals("rewards", rewards), ((n_observations,), (n_actions, n_observations))
+    if table.shape not in shapes:
+        raise ValueError(
+            f"rewards must have shape {shapes[0]} or {shapes[1]}, one for each observation, but has shape {table.shape}"
+        )
+    _checks.reject("rewards", table, abs(table) > MAX_REWARD, f"must lie within ±{MAX_REWARD}")
+    return table
+
+
 class TableProblem(FiniteProblem):
     """A bandit given by `likelihood[particle, action, observation]`. Actions and observations are ints.
 
@@ -35,12 +46,7 @@ class TableProblem(FiniteProblem):
             self._set_shape(likelihood.shape)  # refuse before copying
         self._likelihood = _checks.distributions("likelihood", likelihood, 3)
         self._set_shape(self._likelihood.shape)
-        table = _checks.reals("rewards", rewards)
-        if table.shape not in (self._shape[1:], self._shape[2:]):
-            raise ValueError(
-                f"rewards must have shape {self._shape[2:]} or {self._shape[1:]}, but has shape {table.shape}"
-            )
-        _checks.reject("rewards", table, abs(table) > MAX_REWARD, f"must lie within ±{MAX_REWARD}")
+        table = check_rewards(rewards, *self._shape[1:])
         self._rewards = frozen(np.broadcast_to(table, self._shape[1:]).copy())
         self._weights = _checks.weights("weights", weights, self.n_particles)
 

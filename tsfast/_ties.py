@@ -6,6 +6,8 @@ agree to `TOLERANCE` are made identical once, before any kernel sees them.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ._checks import Floats, Ints
@@ -39,3 +41,11 @@ def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
         if len(first) == len(rows):
             return rows, np.arange(len(rows))
     return rows[first], labels
+
+
+def matching_row(rows: Floats, wanted: Floats, typed: Any) -> int | None:
+    """The row that equals `wanted` to the precision of `typed`, if any: a typed 0.488 is the grid's 1 - 0.8³."""
+    tolerance = 1e-7 if getattr(typed, "dtype", None) == np.float32 else TOLERANCE
+    distance = abs(rows - wanted)
+    close = np.flatnonzero((distance <= tolerance * abs(wanted)).all(axis=1))
+    return int(close[distance[close].max(axis=1).argmin()]) if len(close) else None

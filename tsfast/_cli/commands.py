@@ -12,6 +12,7 @@ import tsfast
 from .. import _checks, _dispatch, _files
 from .._recipe import digest
 from .experiment_file import ExperimentFile
+from .text import ARCHIVE
 
 CONNECT_SECONDS = 10
 
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> None:
 
 def _is_saved(path: Path) -> bool:
     with open(path, "rb") as stream:
-        return stream.read(4) == b"PK\x03\x04"
+        return stream.read(len(ARCHIVE)) == ARCHIVE
 
 
 def _load_results(path: Path) -> Any:

@@ -18,7 +18,7 @@ import numpy as np
 import tsfast
 
 from .. import _checks
-from .._compare import Point, label_of, labelled_policies, points_of, sweep_job
+from .._compare import Point, by_label, label_of, points_of, sweep_job
 from .._experiment import Experiment
 from .._job import Job
 from .._problem import Problem
@@ -91,9 +91,7 @@ class ExperimentFile:
         for entry in listed if isinstance(listed, list) else [listed]:
             policy = self._build(entry, POLICIES, key, ("label",))
             pairs.append((str(entry.get("label", policy) if isinstance(entry, dict) else policy), policy))
-        if len(dict(pairs)) < len(pairs):
-            raise ValueError("policies has a repeated entry: give each its own label")
-        return labelled_policies(dict(pairs))
+        return by_label(pairs)
 
     def _points(self) -> list[Point]:
         sweep = self.settings.get("sweep", {})
@@ -119,10 +117,8 @@ class ExperimentFile:
                 _required(table, key, where)
         arguments = {key: self._value(table[key], f"{where}.{key}") for key in parameters if key in table}
         constructor: Callable[..., Any] = getattr(tsfast, name)
-        try:
+        with _checks.naming(f"in {where}"):
             return constructor(**arguments)
-        except (ValueError, TypeError) as error:
-            raise ValueError(f"in {where}: {error}") from error
 
     def _value(self, value: Any, where: str) -> Any:
         if where.endswith(".prior") and isinstance(value, str | dict) and list(value) != ["file"]:

@@ -13,12 +13,13 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+ARCHIVE = b"PK\x03\x04"  # how a zip file, and so a saved result, begins
 UNREADABLE = "\ufffd"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(ARCHIVE):
         raise ValueError("this is a saved result or another archive, not an experiment file")
     # JSON's rule tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
     text = raw.decode(json.detect_encoding(raw), errors="replace")

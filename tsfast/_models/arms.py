@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _ties
 from .._checks import Floats, frozen
 from .._priors import GridPrior, ParticlePrior, Prior, joint
-from .truths import matching_row
 
 
 class Arms:
@@ -131,9 +130,9 @@ class Arms:
             name, candidates = f"truth[{arm}]", self.candidates[arm]
             row, n_levels = _checks.probabilities(name, entry), candidates.shape[1]
             if row.ndim == 0 and n_levels == 2:
-                match, row = matching_row(candidates[:, 1:], row, entry), np.array([1 - row, row])
+                match, row = _ties.matching_row(candidates[:, 1:], row, entry), np.array([1 - row, row])
             elif row.ndim == 1 and len(row) >= n_levels and not row[n_levels:].any():
-                match = matching_row(candidates, row[:n_levels], entry)
+                match = _ties.matching_row(candidates, row[:n_levels], entry)
                 row = _checks.distributions(name, row[:n_levels], 1)
             else:
                 raise ValueError(f"{name} must hold a probability for each of {n_levels} levels, not {entry!r:.60}")

@@ -16,7 +16,7 @@ from .. import _checks, _ties
 from .._checks import Floats, Ints, frozen
 from .._core.space import Space, TableSpace
 from .._problem import FiniteProblem
-from .._table_problem import MAX_REWARD
+from .._table_problem import check_rewards
 
 READING_TOLERANCE = 1e-7  # a reported number may have passed through float32
 
@@ -103,18 +103,7 @@ class LabelledProblem(FiniteProblem):
 
     def _set_labels(self, actions: Labels, observations: Labels, rewards: Any) -> None:
         self._action_labels, self._observation_labels = actions, observations
-        self._rewards = _checks.reals("rewards", rewards)
-        shapes = (len(observations),), (len(actions), len(observations))
-        if self._rewards.shape not in shapes:
-            raise ValueError(
-                f"rewards must have shape {shapes[0]} or {shapes[1]}, one for each observation, "
-                f"but has shape {self._rewards.shape}"
-            )
-        _checks.reject("rewards", self._rewards, abs(self._rewards) > MAX_REWARD, f"must lie within ±{MAX_REWARD}")
-
-    @property
-    def n_particles(self) -> int:
-        raise NotImplementedError
+        self._rewards = check_rewards(rewards, len(actions), len(observations))
 
     @property
     def n_actions(self) -> int:

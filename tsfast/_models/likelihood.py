@@ -13,7 +13,6 @@ from .._checks import Floats, frozen
 from .._priors import GridPrior, ParticlePrior, Prior, product_rows
 from .._table_problem import TableProblem
 from .labels import LabelledProblem, Labels
-from .truths import matching_row
 
 
 class LikelihoodProblem(LabelledProblem):
@@ -118,7 +117,7 @@ class LikelihoodProblem(LabelledProblem):
                 f"truth must be one θ, of shape {self._thetas.shape[1:]}, or [action, observation] probabilities, "
                 f"of shape {shape}, but has shape {theta.shape}"
             )
-        particle = matching_row(self._theta_rows, theta.ravel(), truth)
+        particle = _ties.matching_row(self._theta_rows, theta.ravel(), truth)
         if particle is not None:
             return self._theta_rows[particle]
         return frozen(self._evaluate(theta.reshape(1, *self._thetas.shape[1:]))[0])
