@@ -73,11 +73,13 @@ def extension(name: str, sources: list[str]) -> Extension:
     macros = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("TSFAST_CHECKED", str(int(CHECKED)))]
     if name.endswith(".stamp"):  # a saved agent's working arrays are valid only for the kernels that wrote them
         macros.append(("TSFAST_SOURCES", f"0x{digest(*SOURCES)}ULL"))
+    libraries = ["npyrandom", "npymath"] * name.endswith(".draws")  # NumPy's samplers, which it ships for linking
     return Extension(
         name,
         sources,
         include_dirs=[np.get_include()],
-        libraries=[] if MSVC else ["m"],
+        libraries=libraries + ["m"] * (not MSVC),
+        library_dirs=[str(Path(np.__file__).with_name(part) / "lib") for part in ("random", "_core")],
         define_macros=macros,
         extra_compile_args=flags,
         extra_link_args=SANITIZERS if CHECKED else [],

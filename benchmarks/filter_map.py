@@ -14,6 +14,7 @@ import numpy as np
 from scipy import stats
 
 import tsfast as ts
+from tsfast._core.base.draws import Draws
 from tsfast._engines import engine_for
 
 HARDER = ts.Thompson(effort=10)
@@ -37,7 +38,7 @@ def cases():
 def ranks(problem, rounds, seed):
     """Of each unit's truth in an agent's marginal, after some rounds."""
     rng, agent = np.random.default_rng(seed), ts.Agent(problem, seed=seed)
-    truth = problem._nature.draw(rng)
+    truth = problem._nature.draw(Draws(rng))[0]
     world = problem._nature.world(truth)
     for bits in rng.integers(2**64, size=(rounds, 4), dtype=np.uint64):
         action = agent.select()

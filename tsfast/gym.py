@@ -11,6 +11,7 @@ import numpy as np
 from ._base import checks
 from ._base.checks import Floats
 from ._base.memory import TooLargeError
+from ._core.base.draws import Draws
 from ._core.base.world import World
 from ._core.problems.arm_space import LARGEST_OBSERVATION
 from ._problems.arms.problem import ProblemOverArms
@@ -173,7 +174,7 @@ class BanditEnv(gymnasium.Env):
         super().reset(seed=seed)
         self._episode = 0 if seed is not None else self._episode + 1
         entry = self._episode % len(self._given_truth) if isinstance(self._given_truth, Truths) else 0
-        self.truth = truths_of(self.problem, self._given_truth, [entry], [self.np_random])[0]
+        self.truth = truths_of(self.problem, self._given_truth, [entry], Draws(self.np_random))[0]
         self._rounds, self._world = 0, None
         return self._member(np.zeros(self.observation_space.shape or 1)), {}
 

@@ -7,18 +7,27 @@ from hypothesis import strategies as st
 
 import tsfast as ts
 from tsfast._base.checks import child_seed
-from tsfast._core.base.seeds import Seeds, TruthBits
+from tsfast._core.base.draws import Draws, RunDraws
+from tsfast._core.base.seeds import Seeds
 
 WORDS = st.integers(0, 2**200)
 
 
-@given(WORDS | st.lists(WORDS, max_size=6), st.lists(WORDS, max_size=3), st.integers(4, 9), st.integers(0, 2**63))
+@given(WORDS | st.lists(WORDS, max_size=6), st.lists(WORDS, max_size=3), st.integers(4, 9), st.integers(0, 2**63 - 1))
 def test_streams_match_numpy(entropy, key, pool_size, run):
     root = np.random.SeedSequence(entropy, spawn_key=key, pool_size=pool_size)
     assert Seeds(root).kernel_state(run) == np.random.SFC64(child_seed(root, run)).state["state"]["state"].tolist()
-    (bits := TruthBits(root)).start(run)
-    own, numpys = np.random.Generator(bits), np.random.default_rng(child_seed(root, run, 0))
-    assert [*own.random(99), *own.normal(size=9)] == [*numpys.random(99), *numpys.normal(size=9)]
+    runs, shapes = np.array([run, 0, run // 3]), np.array([0.01, 0.5, 1, 7, 1e12])
+
+    def variates(source):
+        return source.random(9), source.beta(shapes, shapes[::-1]), source.normal(shapes, shapes), source.gamma(shapes)
+
+    def generators():
+        return [np.random.default_rng(child_seed(root, each, 0)) for each in runs.tolist()]
+
+    expected = [np.hstack(variates(rng)) for rng in generators()]
+    np.testing.assert_array_equal(np.hstack(variates(RunDraws(Seeds(root), runs))), expected)
+    np.testing.assert_array_equal([np.hstack(variates(Draws(rng)))[0] for rng in generators()], expected)
 
 
 @pytest.mark.parametrize("n", [2, 40])

@@ -9,6 +9,7 @@ import reference
 from checks import assert_frequencies, assert_mean, assert_same_arrays
 
 import tsfast as ts
+from tsfast._core.base.draws import Draws
 
 DIAMOND = [("s", "a"), ("s", "b"), ("a", "t"), ("b", "t"), ("a", "b")]
 MEANS = np.array([0.75, 0.25, 0.5, 0.75, 0.25])
@@ -261,7 +262,9 @@ REFUSED = {
     "a set has no order": lambda: learn(CASCADE, {0, 1}, 0),
     "has a repeated arm": lambda: learn(CASCADE, (1, 1), 0),
     "must not have a negative cost": lambda: over("two-way", prior=GAUSSIAN)._nature.check(MEANS - 0.5),
-    "prior that allows negative costs": lambda: over("two-way", prior=GAUSSIAN)._nature.draw(np.random.default_rng(0)),
+    "prior that allows negative costs": lambda: over("two-way", prior=GAUSSIAN)._nature.draw(
+        Draws(np.random.default_rng(0))
+    ),
     "do not cover cascades": lambda: ts.analyze(ts.CascadeProblem(ts.uniform_grid(5, 0.25), 2), MEANS),
     "not a finite prior": lambda: ts.analyze(over("trees"), MEANS),
     "too many actions to list: the limit is 50,000": lambda: (

@@ -92,8 +92,8 @@ def test_a_truth_that_fails_only_when_it_is_drawn_names_its_point(executor):
         return ts.SubsetProblem(ts.BetaPrior(2), 1, "full"), Drifting(2)
 
     class Drifting(ts.BetaPrior):
-        def _draw(self, rng):
-            return super()._draw(rng) + 2 * (threading.current_thread() is not threading.main_thread())
+        def _draw(self, draws):
+            return super()._draw(draws) + 2 * (threading.current_thread() is not threading.main_thread())
 
     with executor() as pool, pytest.raises(ValueError, match="^mean=1: a draw from .*probabilities"):
         ts.sweep(build, {"mean": [1]}, 10, executor=pool)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats
+from tsfast._core.base.draws import Draws
 
-from .priors import MAX_ARMS, Prior, draw_each
+from .priors import MAX_ARMS, Prior
 
 # Within these, a precision times a variance times any count is finite.
 LEAST_SPREAD, LARGEST = 1e-50, 1e50
@@ -64,8 +64,8 @@ class GaussianPrior(Prior):
         """The number of arms."""
         return len(self._mean)
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        return draw_each(rng.normal, self._mean, self._sd)
+    def _draw(self, draws: Draws) -> Floats:
+        return draws.normal(self._mean, self._sd)
 
     def _arguments(self) -> dict[str, Any]:
         return {"n_arms": self.n_arms, "mean": self._mean, "sd": self._sd, "noise": self._noise}

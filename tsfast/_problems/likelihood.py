@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers, equality, memory
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, frozen
+from tsfast._core.base.draws import Draws
 
 from .footprint import Footprint
 from .labels import LabelledCodec, LabelledProblem, Labels
@@ -178,8 +179,8 @@ class _LikelihoodNature(TableNature):
             )
         return frozen(self._function(theta.reshape(1, *self._shape))[0])
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self._rows[self.weights.draw(rng)]
+    def draw(self, draws: Draws) -> Floats:
+        return self._rows[self.weights.draw(draws)]
 
     def outcomes(self, truth: Floats) -> Floats:
         return truth if truth.ndim == 2 else self.likelihood[(self._rows == truth).all(axis=1).argmax()]

@@ -10,6 +10,7 @@ import numpy as np
 from tsfast._base import equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints
+from tsfast._core.base.draws import Draws
 from tsfast._core.base.world import TableWorld, World
 
 from .classes import Labelling
@@ -26,8 +27,8 @@ class Nature:
         """A user's truth as an array. Checking the result again must leave it unchanged."""
         raise NotImplementedError
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """A truth from the prior."""
+    def draw(self, draws: Draws) -> Floats:
+        """A truth from the prior for each stream, along a new first axis."""
         raise NotImplementedError
 
     def world(self, truth: Floats) -> World:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from tsfast._base import checks, containers, memory
 from tsfast._base.checks import Floats, frozen
+from tsfast._core.base.draws import Draws
 from tsfast._storage.recipe import Recipe
 
-from .weights import Weights
+from .weights import Weights, draw_each
 
 MAX_ARMS = 10**6
 MAX_LEVELS = 10**6
-FEW_ARMS = 24
 
 
 class Prior(Recipe):
@@ -26,8 +25,8 @@ class Prior(Recipe):
         """The number of arms."""
         raise NotImplementedError
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        """One vector of arm means."""
+    def _draw(self, draws: Draws) -> Floats:
+        """`[stream, arm]`: a vector of means from each stream."""
         raise NotImplementedError
 
     def _support(self, arm: int) -> Floats:
@@ -91,8 +90,9 @@ class GridPrior(Prior):
         """The number of particles, with or without weight."""
         return math.prod(map(len, self._values))
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        return np.array([row[weights.draw(rng)] for row, weights in zip(self._values, self._factors, strict=True)])
+    def _draw(self, draws: Draws) -> Floats:
+        picks = draw_each(self._factors, draws)
+        return np.column_stack([row[pick] for row, pick in zip(self._values, picks, strict=True)])
 
     def _support(self, arm: int) -> Floats:
         return self._values[arm]
@@ -159,8 +159,8 @@ class ParticlePrior(Prior):
         """The number of particles, with or without weight."""
         return len(self._thetas)
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        return self._thetas[self._factors[0].draw(rng)]
+    def _draw(self, draws: Draws) -> Floats:
+        return self._thetas[self._factors[0].draw(draws)]
 
     def _support(self, arm: int) -> Floats:
         return self._thetas[:, arm]
@@ -207,8 +207,8 @@ class BetaPrior(Prior):
         """The number of arms."""
         return len(self._a)
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        return draw_each(rng.beta, self._a, self._b)
+    def _draw(self, draws: Draws) -> Floats:
+        return draws.beta(self._a, self._b)
 
     def _arguments(self) -> dict[str, Any]:
         return {"n_arms": self.n_arms, "a": self._a, "b": self._b}
@@ -223,13 +223,6 @@ def product_rows(columns: list[Floats]) -> Floats:
     for column in columns:
         rows = np.column_stack([np.repeat(rows, len(column), axis=0), np.tile(column, len(rows))])
     return rows
-
-
-def draw_each(sampler: Callable[[Any, Any], Any], first: Floats, second: Floats) -> Floats:
-    """`sampler(first, second)`. NumPy's checks of two arrays cost as much as a few dozen calls with numbers."""
-    if len(first) > FEW_ARMS:
-        return sampler(first, second)
-    return np.array(list(map(sampler, first.tolist(), second.tolist())))
 
 
 def _beta_shapes(name: str, value: ArrayLike, n_arms: int) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, equality, memory
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, frozen
+from tsfast._core.base.draws import Draws
 
 from .base import Problem
 from .classes import Labelling
@@ -65,8 +66,8 @@ class TableNature(NumberedNature):
             )
         return outcomes
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self.likelihood[self.weights.draw(rng)]
+    def draw(self, draws: Draws) -> Floats:
+        return self.likelihood[self.weights.draw(draws)]
 
     def outcomes(self, truth: Floats) -> Floats:
         return truth

@@ -6,7 +6,6 @@ doubles. So engines take logarithms, which are found before anything is scaled o
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import checks, equality
-from tsfast._base.checks import Floats, frozen
+from tsfast._base.checks import Floats, Ints, frozen
+from tsfast._core.base.draws import Draws
 from tsfast._storage.recipe import Recipe
 
 TINY = np.finfo(float).tiny  # smaller doubles have fewer digits
@@ -62,9 +62,9 @@ class Weights(Recipe):
         """What a saved problem holds, and `check` takes back."""
         return self.shares if self._logs is None else self
 
-    def draw(self, rng: np.random.Generator) -> int:
-        """As `rng.choice` would, without its checks and sums, which cost more than a short run."""
-        return bisect.bisect_right(self._cumulative.data, rng.random())
+    def draw(self, draws: Draws) -> Ints:
+        """An index from each stream."""
+        return draw_each([self], draws)[0]
 
     @cached_property
     def _cumulative(self) -> Floats:
@@ -96,3 +96,9 @@ def joint_logs(factors: Iterable[Weights]) -> Floats:
     for factor in reversed(list(factors)):  # so that the inner loop is the long one
         total = np.add.outer(factor.logs, total).ravel()
     return total
+
+
+def draw_each(factors: Sequence[Weights], draws: Draws) -> list[Ints]:
+    """For each factor, an index from each stream: the one that `Generator.choice` would give."""
+    columns = draws.random(len(factors)).T
+    return [weights._cumulative.searchsorted(column, "right") for weights, column in zip(factors, columns, strict=True)]

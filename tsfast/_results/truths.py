@@ -9,6 +9,8 @@ import numpy as np
 
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, frozen
+from tsfast._core.base.draws import Draws, RunDraws
+from tsfast._core.base.seeds import Seeds
 from tsfast._problems.base import Problem
 from tsfast._storage.recipe import Recipe
 
@@ -56,7 +58,7 @@ class Truths(Recipe):
 
 @runtime_checkable
 class AnyPrior(Protocol):
-    def _draw(self, rng: np.random.Generator) -> Floats: ...
+    def _draw(self, draws: Draws) -> Floats: ...
 
 
 # A checked `truth` argument. None is the problem's own prior, and a dict holds a few runs' entries of a `Truths`.
@@ -72,7 +74,8 @@ def check_truth(problem: Problem, truth: Any) -> Source:
     if not isinstance(truth, AnyPrior):
         return problem._nature.check(truth)
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
-    truths_of(problem, truth, range(TRIAL_DRAWS), [np.random.default_rng(0)] * TRIAL_DRAWS)
+    trials = np.arange(TRIAL_DRAWS, dtype=np.int64)
+    truths_of(problem, truth, trials, RunDraws(Seeds(np.random.SeedSequence(0)), trials))
     if noise is not None and not (own is not None and np.array_equal(noise, own)):
         raise ValueError(
             f"truth={truth!r} gives only the arms' means, and their outcomes are as the problem's prior says: "
@@ -81,15 +84,15 @@ def check_truth(problem: Problem, truth: Any) -> Source:
     return truth
 
 
-def truths_of(problem: Problem, source: Source, runs: Iterable[int], streams: Iterable[np.random.Generator]) -> Floats:
-    """A row for each run. One that is drawn comes from the next of `streams`. One truth for all has a single row."""
+def truths_of(problem: Problem, source: Source, runs: Iterable[int], draws: Draws) -> Floats:
+    """A row for each run. `draws` has a stream for each too. One truth for all has a single row."""
     if isinstance(source, np.ndarray):
         return source[None]
     if isinstance(source, Truths | dict):
         return np.array([source[run] for run in runs])
     if source is None:
-        return np.array(list(map(problem._nature.draw, streams)))
-    drawn = np.array(list(map(source._draw, streams)))
+        return problem._nature.draw(draws)
+    drawn = source._draw(draws)
     if _are_sound(problem, drawn):
         return drawn
     with checks.naming(f"a draw from {source!r}"):

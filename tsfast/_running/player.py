@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsfast._base.checks import Floats, Ints
+from tsfast._core.base.draws import RunDraws
 from tsfast._core.base.monitor import Monitor
 from tsfast._core.base.rounds import Runner
-from tsfast._core.base.seeds import TruthBits
+from tsfast._core.base.seeds import Seeds
 from tsfast._results.experiment import Experiment
 from tsfast._results.truths import truths_of
 
@@ -46,8 +47,7 @@ class Player:
         self._kernel = kernel = self.engine.run_kernel()
         tally, times = self.engine.run_tally(kernel), experiment.times
         self._runner = Runner(kernel, self.engine.world, tally, times, experiment.skip, experiment.seed, self.monitor)
-        self._bits = TruthBits(experiment.seed)
-        self._rng = np.random.Generator(self._bits)  # type: ignore[arg-type]
+        self._seeds = Seeds(experiment.seed)
         self._targets: Floats | None = None
         self._runs: Ints = np.empty(0, np.int64)
 
@@ -64,8 +64,9 @@ class Player:
         def diagnose() -> None:
             diagnostics.append(self.engine.diagnostics(self._kernel))
 
-        truths = truths_of(self.experiment.problem, self.experiment.truth, runs, self._streams(runs))
         if varies or self._targets is None:
+            draws = RunDraws(self._seeds, runs)  # a truth has a stream of its own, so every policy meets the same one
+            truths = truths_of(self.experiment.problem, self.experiment.truth, runs, draws)
             self._targets = self.engine.targets(truths)
         after, self._runs = diagnose if self.engine.has_diagnostics else None, runs
         try:
@@ -82,12 +83,6 @@ class Player:
                 self.size = batch.next_size(BATCH_SECONDS, BATCH_BYTES)
                 finished(batch)
         return runs[count:]
-
-    def _streams(self, runs: Ints) -> Iterator[np.random.Generator]:
-        """A drawn truth has a stream of its own, so every policy meets the same one."""
-        for run in runs.tolist():
-            self._bits.start(run)
-            yield self._rng
 
     def _arrays(self, count: int, diagnostics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
         arrays = {name: array[:count] for name, array in self._runner.sheet.arrays.items()}

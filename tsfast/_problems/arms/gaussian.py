@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from tsfast._base import checks, containers, equality
 from tsfast._base.checks import Floats
+from tsfast._core.base.draws import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.arm_world import ArmWorld
 from tsfast._problems.base import OverArms
@@ -28,8 +27,10 @@ class GaussianNature(Nature):
             raise ValueError(f"truth must have shape ({self._prior.n_arms},), one mean an arm, not {means.shape}")
         return self._scorable("must not have a negative cost", means)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self._scorable("was drawn from a prior that allows negative costs", self._prior._draw(rng))
+    def draw(self, draws: Draws) -> Floats:
+        drawn = self._prior._draw(draws)
+        self._scorable("was drawn from a prior that allows negative costs", drawn.min(axis=0))
+        return drawn
 
     def _scorable(self, fault: str, means: Floats) -> Floats:
         if self._arms.shared_optimiser.clips:

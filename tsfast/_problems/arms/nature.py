@@ -12,6 +12,7 @@ import numpy as np
 from tsfast._base import checks, containers, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints, frozen
+from tsfast._core.base.draws import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.arm_world import ArmWorld
 from tsfast._problems import arm_tables
@@ -135,8 +136,8 @@ class BernoulliNature(FiniteNature):
                 means[arm] = values[match]
         return frozen(means)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self._prior._draw(rng)
+    def draw(self, draws: Draws) -> Floats:
+        return self._prior._draw(draws)
 
     def world(self, truth: Floats) -> World:
         return ArmWorld(self._arms.optimiser(), truth, self._feedback, equality.TOLERANCE)

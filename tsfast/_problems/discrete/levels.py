@@ -13,8 +13,9 @@ import numpy as np
 
 from tsfast._base import checks, containers, equality
 from tsfast._base.checks import Floats, frozen
+from tsfast._core.base.draws import Draws
 from tsfast._problems.priors import GridPrior, ParticlePrior, Prior
-from tsfast._problems.weights import Weights
+from tsfast._problems.weights import Weights, draw_each
 
 
 class DiscreteArms:
@@ -138,15 +139,16 @@ class DiscreteArms:
             rows.append(row if match is None else candidates[match])
         return self._as_truth(rows)
 
-    def draw_truth(self, rng: np.random.Generator) -> Floats:
-        picks = [weights.draw(rng) for weights in self.factors] * (len(self) if self.is_joint else 1)
+    def draw_truth(self, draws: Draws) -> Floats:
+        picks = draw_each(self.factors, draws) * (len(self) if self.is_joint else 1)
         return self._as_truth([each[pick] for each, pick in zip(self.candidates, picks, strict=True)])
 
     def _as_truth(self, rows: list[Floats]) -> Floats:
-        truth = np.zeros((len(rows), max(map(len, rows))))
+        """Each arm's chances may have a leading axis, for several truths."""
+        truth = np.zeros((*rows[0].shape[:-1], len(rows), max(row.shape[-1] for row in rows)))
         for arm, row in enumerate(rows):
-            truth[arm, : len(row)] = row
-        return frozen(truth if self._means_prior is None else truth[:, 1].copy())
+            truth[..., arm, : row.shape[-1]] = row
+        return frozen(truth if self._means_prior is None else truth[..., 1].copy())
 
     def distributions(self, truth: Floats) -> list[Floats]:
         """Each arm's `[1, level]` probabilities under a checked truth."""

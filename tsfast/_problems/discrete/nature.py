@@ -11,6 +11,7 @@ import numpy as np
 from tsfast._base import checks, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats
+from tsfast._core.base.draws import Draws
 from tsfast._problems.classes import Labelling
 from tsfast._problems.codec import NumberedCodec
 from tsfast._problems.footprint import Footprint
@@ -60,8 +61,8 @@ class DiscreteNature(NumberedNature):
     def check(self, truth: Any) -> Floats:
         return self._arms.check_truth(truth)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self._arms.draw_truth(rng)
+    def draw(self, draws: Draws) -> Floats:
+        return self._arms.draw_truth(draws)
 
     def outcomes(self, truth: Floats) -> Floats:
         # Every run asks, and all the runs of a given truth have the same answer.

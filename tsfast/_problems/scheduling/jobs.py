@@ -9,6 +9,7 @@ import numpy as np
 from tsfast._base import containers, equality
 from tsfast._base.checks import Floats
 from tsfast._core.actions.partitions import Planner
+from tsfast._core.base.draws import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.scheduling import ScheduleWorld
 from tsfast._problems.nature import Nature
@@ -47,8 +48,8 @@ class ScheduleNature(Nature):
     def check(self, truth: Any) -> Floats:
         return self._jobs.means("truth", truth)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self._jobs.prior._draw(rng)
+    def draw(self, draws: Draws) -> Floats:
+        return self._jobs.prior._draw(draws)
 
     def world(self, truth: Floats) -> World:
         # Plays are counted by partition wherever the search lists partitions.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats
 from tsfast._core.actions.partitions import JOB_LIMIT
+from tsfast._core.base.draws import Draws
 from tsfast._core.problems.scheduling import MEAN_RANGE
 from tsfast._problems.weights import Weights
 from tsfast._storage.recipe import Recipe
@@ -50,8 +51,8 @@ class GammaPrior(Recipe):
         """How many jobs there are."""
         return len(self._shape)
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        return np.clip(self._rate / np.maximum(rng.gamma(self._shape), 1e-100), *MEAN_RANGE)
+    def _draw(self, draws: Draws) -> Floats:
+        return np.clip(self._rate / np.maximum(draws.gamma(self._shape), 1e-100), *MEAN_RANGE)
 
     def _arguments(self) -> dict[str, Any]:
         return {"n_jobs": self.n_jobs, "shape": self._shape, "rate": self._rate}
@@ -97,8 +98,8 @@ class DurationPrior(Recipe):
         """How many particles there are."""
         return len(self._means)
 
-    def _draw(self, rng: np.random.Generator) -> Floats:
-        return self._means[self._weights.draw(rng)]
+    def _draw(self, draws: Draws) -> Floats:
+        return self._means[self._weights.draw(draws)]
 
     def _arguments(self) -> dict[str, Any]:
         return {"means": self._means, "weights": self._weights.stored}

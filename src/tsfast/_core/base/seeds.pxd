@@ -12,3 +12,6 @@ cdef class Seeds:
 
     # As SFC64(SeedSequence(entropy, spawn_key=(*root.spawn_key, run))).
     cdef void start(self, Rng* rng, uint64_t run) noexcept nogil
+
+    # As SeedSequence(entropy, spawn_key=(*root.spawn_key, run, 0)).generate_state(4, uint64).
+    cdef void truth_words(self, uint64_t* words, uint64_t run) noexcept nogil
