@@ -108,6 +108,12 @@ def test_an_alias_table_s_ceilings_lie_just_above_the_exponentials():
     np.testing.assert_array_equal(sums, weights.reshape(-1, 16).sum(axis=1))
 
 
+@pytest.mark.parametrize("top", [0.0, -0.0])
+def test_a_ceiling_tells_the_top_from_the_least_above_it(top):
+    weights, _ = passes.bound_exponentials(np.tile([0.0, -0.0, -5e-324, 5e-324], 4), top)
+    assert (weights >= 1).tolist() == (weights > 0).tolist() == [True, True, True, False] * 4
+
+
 @given(st.integers(1, 20), st.integers(1, 20_000), st.sampled_from([1, 2, 7, 10, 33, 256]))
 def test_the_dense_pass_matches_numpy(n_rows, size, classes):
     random = np.random.default_rng(size)

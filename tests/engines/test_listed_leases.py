@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import reference
 from cases import CASES
-from checks import assert_frequencies, assert_same_law
+from checks import assert_frequencies, assert_same_law, tally
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -18,6 +18,7 @@ STRAINED = {"shrink": 2, "smallest_tier": 2, "tier_margin": 1.1, "front_margin":
 TUNINGS = {
     "by class": STRAINED | {"unit_cost": 1e-3, "look_share": 1e-9},
     "blind": STRAINED | {"unit_cost": 1e3, "shortest_lease": 1, "loosest_bound": 1, "plays_a_binomial": 1000},
+    "sampled": STRAINED | {"sample_size": 3, "sample_share": 1},
     "uncovered": {"common_share": 0.4, "round_cost": 1e6, "many_renewals": 1e-9, "regather_swing": 1e9},
 }
 
@@ -162,6 +163,39 @@ def test_draws_are_right_after_a_lease_has_moved_the_front_out_of_range():
         assert agent._driver.kernel.store.arrays["pending"].sum() >= 10_000
         drawn[agent.select(available=[1, 2])] += 1
     assert_frequencies(drawn, [0, 0.25, 0.75])
+
+
+def overlapping():
+    """The first particle's best actions are 1 and 3. The others' include both, one or neither."""
+    sets = [1, 3], [0, 1, 3], [1, 2, 3, 4], [0, 1, 2, 3, 4], [1, 2], [4]
+    means = np.array([[0.6 if action in best else 0.45 for action in range(5)] for best in sets])
+    means[-1] = 0.5, 0.6, 0.5, 0.6, 0.7
+    return means, np.array([0.7, 0.07, 0.1, 0.05, 0.04, 0.04])
+
+
+def test_a_member_that_shares_the_incumbent_is_split_without_changing_its_choices():
+    with tuning.changed(patience=1e-9, round_cost=1e12):  # so that it has a front at once, and keeps it
+        agent = ts.Agent(bernoulli(*overlapping()), seed=0)
+        for action, outcome in (0, 1), (2, 0), (4, 1), (1, 1):
+            agent.select()
+            agent.update(action, outcome)
+        before, draws = agent._driver.kernel.inner.work()["departures"], 100_000
+        assert_frequencies(tally(agent, draws), agent.action_probabilities())
+    departures = agent._driver.kernel.inner.work()["departures"] - before
+    chance = agent.posterior() @ [0, 1 / 3, 2 / 4, 3 / 5, 1, 1]
+    assert_frequencies(np.array([departures, draws - departures]), [chance, 1 - chance])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("skip", [False, True])
+def test_runs_with_split_members_have_the_law_of_a_plain_loop(skip):
+    means, weights = overlapping()
+    likelihood = np.stack([1 - means, means], axis=2)
+    counts = reference.thompson(likelihood, np.array([0, 1]), weights, likelihood[0], 400, 4000).sum(axis=2)
+    with tuning.changed(patience=1e-9, round_cost=1e6):
+        plays = ts.simulate(bernoulli(means, weights), 0, 400, runs=4000, seed=1, skip=skip, workers=1).plays
+    for action in range(5):
+        assert_same_law(plays[:, action], counts[:, action])
 
 
 @pytest.mark.parametrize("power", [6, 9, 12, 15])

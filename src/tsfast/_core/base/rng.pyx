@@ -40,17 +40,21 @@ cdef inline bint is_under(Rng* rng, Ziggurat* layers, Py_ssize_t i, double densi
 
 
 cdef double exponential(Rng* rng) noexcept nogil:
-    cdef uint64_t bits
-    cdef Py_ssize_t i
-    cdef double x, passed = 0
-    while True:
-        bits = next_bits(rng)
-        i = bits % LAYERS
-        x = <int64_t>(bits >> 11) * (1.0 / 9007199254740992.0) * SLOPE.edge[i]
-        if x < SLOPE.edge[i + 1] or (i > 0 and is_under(rng, &SLOPE, i, exp(-x))):
-            return passed + x
-        if i == 0:  # the tail is the same law, further on
-            passed += SLOPE_CORNER
+    return slope(rng)
+
+
+cdef inline double slope(Rng* rng) noexcept nogil:
+    """`exponential`, inlined as far as the 98% of draws that need one word and no function."""
+    cdef uint64_t bits = next_bits(rng)
+    cdef Py_ssize_t i = bits % LAYERS
+    cdef double x = <int64_t>(bits >> 11) * (1.0 / 9007199254740992.0) * SLOPE.edge[i]
+    return x if x < SLOPE.edge[i + 1] else slope_fringe(rng, i, x)
+
+
+cdef double slope_fringe(Rng* rng, Py_ssize_t i, double x) noexcept nogil:
+    if i == 0:  # the tail is the same law, further on
+        return SLOPE_CORNER + exponential(rng)
+    return x if is_under(rng, &SLOPE, i, exp(-x)) else exponential(rng)
 
 
 cdef double normal(Rng* rng) noexcept nogil:
@@ -204,7 +208,7 @@ cdef int64_t binomial(Rng* rng, int64_t n, double hit, double miss) noexcept nog
 
 
 cdef int64_t quiet_rounds(Rng* rng, double hazard, int64_t limit) noexcept nogil:
-    cdef double wait = exponential(rng)
+    cdef double wait = slope(rng)
     if not wait < hazard * limit:
         return limit
     return min(<int64_t>(wait / hazard), limit)

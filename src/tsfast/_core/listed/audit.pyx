@@ -6,6 +6,7 @@ from libc.stdlib cimport calloc, free
 from tsfast._core.base.checked cimport ensure
 from tsfast._core.listed.alias cimport log_ceiling
 from tsfast._core.listed.evidence cimport Evidence
+from tsfast._core.listed.posterior cimport incumbent_of
 from tsfast._core.listed.roster cimport column_of
 
 cdef enum:
@@ -27,6 +28,16 @@ cdef inline double prior_odds(Evidence evidence, Py_ssize_t particle) noexcept n
     return evidence.whole.log_prior[particle] - evidence.whole.log_prior[evidence.state.reference]
 
 
+cdef double leaving_share(Posterior posterior, Py_ssize_t chosen) noexcept nogil:
+    """The part of a uniform choice from a set of actions that is no uniform choice from the incumbent."""
+    cdef Incumbent incumbent = incumbent_of(posterior)
+    cdef Py_ssize_t i, j, shared = 0, start = posterior.set_start[chosen], stop = posterior.set_start[chosen + 1]
+    for i in range(start, stop):
+        for j in range(incumbent.n_actions):
+            shared += posterior.set_actions[i] == incumbent.actions[j]
+    return 1 - <double>shared / (stop - start) if shared == incumbent.n_actions else 1
+
+
 cdef double leaving_probability(Posterior posterior) noexcept nogil:
     cdef Py_ssize_t a, column, particle, actions = posterior.evidence.whole.n_actions
     cdef double log_weight, leaving = 0, total = 0
@@ -40,8 +51,7 @@ cdef double leaving_probability(Posterior posterior) noexcept nogil:
         for a in range(actions):
             log_weight += scores[column_of(posterior.evidence.whole, a, particle)]
         total += exp(log_weight)
-        if posterior.set_of[particle] != posterior.state.incumbent:
-            leaving += exp(log_weight)
+        leaving += exp(log_weight) * leaving_share(posterior, posterior.set_of[particle])
     free(scores)
     return leaving / total
 

@@ -2,97 +2,78 @@
 
 from libc.math cimport INFINITY, exp, fabs, log
 from libc.stdint cimport uint32_t
-from libc.string cimport memcpy
+from libc.string cimport memset
 
 import numpy as np
 
+from tsfast._core.listed.passes cimport passes
 from tsfast._core.listed.roster cimport Roster, column_of
 from tsfast._core.listed.term cimport add_outcome, nats_for
 
 cdef double LARGEST_SWING = 300  # weights start within e^±300 of the reference, and doubles reach e^±708
 
 cdef enum:
-    STRIDE = 8  # weights that `find` passes at a time
-
-ctypedef fused class_id:
-    uint8_t
-    uint32_t
-
-
-cdef inline double scale(
-    double* weights, const class_id* row, const double* ratio, Py_ssize_t start, Py_ssize_t stop
-) noexcept nogil:
-    """weights *= ratio[row], and the new sum. Four sums, since one would wait on each addition."""
-    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0, w0, w1, w2, w3
-    cdef Py_ssize_t i = start
-    while i + 4 <= stop:
-        w0, w1 = weights[i] * ratio[row[i]], weights[i + 1] * ratio[row[i + 1]]
-        w2, w3 = weights[i + 2] * ratio[row[i + 2]], weights[i + 3] * ratio[row[i + 3]]
-        weights[i], weights[i + 1], weights[i + 2], weights[i + 3] = w0, w1, w2, w3
-        s0, s1, s2, s3 = s0 + w0, s1 + w1, s2 + w2, s3 + w3
-        i += 4
-    while i < stop:
-        weights[i] *= ratio[row[i]]
-        s0 += weights[i]
-        i += 1
-    return (s0 + s2) + (s1 + s3)
+    SPLIT = GROUPS     # in place of a member's group
+    MOST_SPLIT = 4096  # members; any more stay whole
+    MOST_KEPT = 32768  # entries in `rows`. With a row, a play costs a quarter as much
 
 
 cdef class Front:
-    def __init__(self, Store store, Roster whole, Evidence evidence, set_of):
+    def __init__(self, Store store, Roster whole, Evidence evidence, best):
         cdef Py_ssize_t observations = whole.log_likelihood.shape[0], columns = whole.log_likelihood.shape[1]
-        self.evidence, self.set_of = evidence, set_of
+        cdef Py_ssize_t slots = whole.capacity + min(whole.capacity, <Py_ssize_t>MOST_SPLIT) + GROUPS * STRIDE
+        shape = whole.n_actions, observations
+        self.evidence, self.set_of, self.set_start, self.set_actions = evidence, best.set_of, best.start, best.actions
         self.state = <FrontState*>store.record("front", sizeof(FrontState))
         self.roster = Excerpt(store, "front", whole, whole.capacity)
-        self.weights = store.array("front.weights", whole.capacity, np.float64)
+        self.weights = store.array("front.weights", slots, np.float64)
+        self.member = store.array("front.member", slots, np.int32)
         self.ratio = store.array("front.ratio", (observations, columns), np.float64)
-        self.span = store.array("front.span", (whole.n_actions, observations), np.float64)
-        self.scores = np.empty(columns)
-        self.scratch = np.empty(whole.capacity)
-        self.group = np.empty(whole.capacity, np.uint8)
+        self.span = store.array("front.span", shape, np.float64)
+        self.rows = store.array("front.rows", min(shape[0] * shape[1] * slots, MOST_KEPT), np.float64)
+        self.row_at = store.array("front.row_at", shape, np.int32)
+        self.scores, self.scratch, self.group = np.empty(columns), np.empty(slots), np.empty(whole.capacity, np.uint8)
 
-    cdef void gather(self, Tier tier, int32_t* members, Py_ssize_t n, const Incumbent* incumbent) noexcept nogil:
-        cdef int64_t place[GROUPS]
-        cdef int32_t* ordered = <int32_t*>&self.scratch[0]
-        cdef Py_ssize_t i, g, a, y
+    cdef void gather(
+        self, Tier tier, const int32_t* members, Py_ssize_t n, const Incumbent* incumbent
+    ) noexcept nogil:
+        cdef int64_t place[GROUPS + 1]
+        cdef Py_ssize_t i, g, a, y, size
         cdef double weight
-        self.state.fall = self.state.swing = 0
+        self.state.fall = self.state.swing = self.state.kept = 0
         self.state.pace, self.state.nats = Pace(0, -INFINITY, 0 if incumbent.knows_law else INFINITY), nats_for(n)
         self.state.is_mixed = False
-        for g in range(GROUPS):
-            place[g] = 0
-            self.state.mass[g] = 0
-        for i in range(n):
-            self.group[i] = classify(self, tier.roster.particles[members[i]], incumbent)
-            place[self.group[i]] += 1
-        for g in range(GROUPS):
-            self.state.edge[g + 1] = self.state.edge[g] + place[g]
-            place[g] = self.state.edge[g]
-        for i in range(n):
-            g = self.group[i]
-            weight = exp(tier.log_weights[members[i]] - tier.state.reference)
-            ordered[place[g]], self.weights[place[g]] = members[i], weight
-            self.state.mass[g] += weight
-            place[g] += 1
-        memcpy(members, ordered, n * sizeof(int32_t))
         self.roster.take(tier.roster, members, n)
+        memset(place, 0, sizeof(place))
+        for i in range(n):
+            g = classify(self, self.roster.particles[i], incumbent)
+            if g == PARALLEL and place[<int>SPLIT] < MOST_SPLIT and includes(self, self.roster.particles[i], incumbent):
+                g = SPLIT
+            self.group[i] = <uint8_t>g
+            place[g] += 1
+        lay_out(self, place)
+        for i in range(n):
+            g, weight = self.group[i], exp(tier.log_weights[members[i]] - tier.state.reference)
+            if g == SPLIT:
+                size = n_best(self, self.roster.particles[i])
+                put(self, place, CORE, i, weight * incumbent.n_actions / size)
+                weight = weight * (size - incumbent.n_actions) / size
+            put(self, place, g, i, weight)
         for a in range(self.span.shape[0]):
             for y in range(self.span.shape[1]):
-                self.span[a, y] = -1
+                self.span[a, y] = self.row_at[a, y] = -1
 
     cdef bint absorb(self, Py_ssize_t action, Py_ssize_t observation, int64_t count) noexcept nogil:
-        cdef Py_ssize_t start = self.roster.first[action], k
-        cdef const double* ratio = &self.ratio[observation, start]
         if self.span[action, observation] < 0:
             tabulate(self, action, observation)
         self.state.swing += count * self.span[action, observation]
         if self.state.swing > LARGEST_SWING:
             return False
-        if count > 1:
-            for k in range(self.roster.first[action + 1] - start):
-                self.scratch[k] = exp(count * log_ratio(self, action, observation, start + k))
-            ratio = &self.scratch[0]
-        scale_groups(self, action, ratio, CORE, GROUPS)
+        cdef Py_ssize_t row = self.row_at[action, observation]
+        cdef const double* ratios = &self.rows[row] if count == 1 and row >= 0 else ratios_by_slot(
+            self, action, observation, count
+        )
+        passes().scale(&self.weights[0], ratios, self.state.edge, self.state.mass, GROUPS)
         return True
 
     cdef bint absorb_covered(self, const Incumbent* incumbent, const int64_t* counts) noexcept nogil:
@@ -110,40 +91,62 @@ cdef class Front:
                 any_move |= self.scores[k] != 0
                 self.scores[k] = exp(self.scores[k]) if self.scores[k] else 1
             if any_move:
-                scale_groups(self, a, &self.scores[self.roster.first[a]], STAYING, PARALLEL)
+                spread(self, a, &self.scores[self.roster.first[a]], &self.scratch[0], STAYING, PARALLEL)
+                passes().scale(
+                    &self.weights[0], &self.scratch[0], &self.state.edge[<int>STAYING], &self.state.mass[<int>STAYING],
+                    PARALLEL - STAYING,
+                )
         return True
 
-    cdef Py_ssize_t find(self, int group, double position) noexcept nogil:
-        cdef const double* weights = &self.weights[0]
-        cdef Py_ssize_t i = self.state.edge[group], last = self.state.edge[group + 1] - 1, k
-        cdef double part
-        while i + STRIDE <= last:
-            part = (
-                ((weights[i] + weights[i + 1]) + (weights[i + 2] + weights[i + 3]))
-                + ((weights[i + 4] + weights[i + 5]) + (weights[i + 6] + weights[i + 7]))
-            )
-            if position < part:
-                break
-            position, i = position - part, i + STRIDE
-        for k in range(i, min(i + STRIDE - 1, last)):  # with no branch on the position, which would be mispredicted
-            position -= weights[k]
-            i += position >= 0
-        while weights[i] == 0 and i > self.state.edge[group]:  # rounding carried the position past the end
-            i -= 1
-        return self.roster.particles[i]
+
+cdef void lay_out(Front self, int64_t* place) noexcept nogil:
+    """Given how many members each group and SPLIT has, set the edges, pad them, and say where each is to start."""
+    cdef Py_ssize_t g, slot, stop, n_split = place[<int>SPLIT]
+    cdef int64_t* edge = self.state.edge
+    for g in range(GROUPS):
+        stop = edge[g] + place[g] + n_split * (g == CORE or g == PARALLEL)
+        edge[g + 1], place[g], self.state.mass[g] = (stop + STRIDE - 1) // STRIDE * STRIDE, edge[g], 0
+        for slot in range(stop, edge[g + 1]):
+            self.weights[slot], self.member[slot] = 0, 0
+    place[<int>SPLIT] = edge[<int>PARALLEL]
+    place[<int>PARALLEL] = self.state.split_until = edge[<int>PARALLEL] + n_split
 
 
-cdef inline void scale_groups(Front self, Py_ssize_t action, const double* ratio, int start, int stop) noexcept nogil:
+cdef inline void put(Front self, int64_t* place, Py_ssize_t group, Py_ssize_t member, double weight) noexcept nogil:
+    self.weights[place[group]], self.member[place[group]] = weight, <int32_t>member
+    self.state.mass[<Py_ssize_t>PARALLEL if group == SPLIT else group] += weight
+    place[group] += 1
+
+
+cdef const double* ratios_by_slot(Front self, Py_ssize_t action, Py_ssize_t observation, int64_t count) noexcept nogil:
+    """For so many plays. Those of one are kept if there is room."""
+    cdef Py_ssize_t k, start = self.roster.first[action], slots = self.state.edge[<int>GROUPS]
+    cdef const double* by_class = &self.ratio[observation, start]
+    cdef double* by_slot = &self.scratch[0]
+    if count > 1:
+        for k in range(start, self.roster.first[action + 1]):
+            self.scores[k] = exp(count * log_ratio(self, action, observation, k))
+        by_class = &self.scores[start]
+    elif self.state.kept + slots <= self.rows.shape[0]:
+        self.row_at[action, observation], by_slot = <int32_t>self.state.kept, &self.rows[self.state.kept]
+        self.state.kept += slots
+    spread(self, action, by_class, by_slot, CORE, GROUPS)
+    return by_slot
+
+
+cdef void spread(
+    Front self, Py_ssize_t action, const double* by_class, double* by_slot, int start, int stop
+) noexcept nogil:
+    """Give each slot of some groups its class's value."""
     cdef const void* row = self.roster.row(action)
-    cdef Py_ssize_t g
-    cdef const int64_t* edge = self.state.edge
-    for g in range(start, stop):
-        if edge[g] == edge[g + 1]:
-            continue
-        if self.roster.is_wide:
-            self.state.mass[g] = scale(&self.weights[0], <const uint32_t*>row, ratio, edge[g], edge[g + 1])
-        else:
-            self.state.mass[g] = scale(&self.weights[0], <const uint8_t*>row, ratio, edge[g], edge[g + 1])
+    cdef const int32_t* member = &self.member[0]
+    cdef Py_ssize_t block, slot
+    cdef bint is_wide = self.roster.is_wide
+    for block in range(self.state.edge[start] // STRIDE, self.state.edge[stop] // STRIDE):
+        for slot in range(block * STRIDE, (block + 1) * STRIDE):
+            by_slot[slot] = by_class[
+                (<const uint32_t*>row)[member[slot]] if is_wide else (<const uint8_t*>row)[member[slot]]
+            ]
 
 
 cdef inline double score_classes(Front self, Py_ssize_t action, const int64_t* counts) noexcept nogil:
@@ -161,16 +164,16 @@ cdef inline double score_classes(Front self, Py_ssize_t action, const int64_t* c
 
 cdef void leap(Front self, const Incumbent* incumbent) noexcept nogil:
     """Add `scores` in logarithms. A lease holds drifting members down, so only a stayer can reach the cap."""
-    cdef Py_ssize_t g, i, member
+    cdef Py_ssize_t g, i, slot
     cdef double log_weight
     for g in range(STAYING, PARALLEL):
         self.state.mass[g] = 0
-        for member in range(self.state.edge[g], self.state.edge[g + 1]):
-            log_weight = log(self.weights[member])
+        for slot in range(self.state.edge[g], self.state.edge[g + 1]):
+            log_weight = log(self.weights[slot])
             for i in range(incumbent.n_actions):
-                log_weight += self.scores[column_of(self.roster, incumbent.actions[i], member)]
-            self.weights[member] = exp(min(log_weight, 2 * LARGEST_SWING))
-            self.state.mass[g] += self.weights[member]
+                log_weight += self.scores[column_of(self.roster, incumbent.actions[i], self.member[slot])]
+            self.weights[slot] = exp(min(log_weight, 2 * LARGEST_SWING))
+            self.state.mass[g] += self.weights[slot]
 
 
 cdef inline double log_ratio(
@@ -215,3 +218,16 @@ cdef uint8_t classify(Front front, Py_ssize_t particle, const Incumbent* incumbe
     if group == DRIFTING:
         front.state.pace = Pace(max(bound.gain, own.gain), max(bound.mean, own.mean), max(bound.square, own.square))
     return group
+
+
+cdef inline Py_ssize_t n_best(Front front, Py_ssize_t particle) noexcept nogil:
+    return front.set_start[front.set_of[particle] + 1] - front.set_start[front.set_of[particle]]
+
+
+cdef bint includes(Front front, Py_ssize_t particle, const Incumbent* incumbent) noexcept nogil:
+    """Whether its best actions include all the incumbent's. Both lists ascend."""
+    cdef const int64_t* own = &front.set_actions[front.set_start[front.set_of[particle]]]
+    cdef Py_ssize_t i, found = 0
+    for i in range(n_best(front, particle)):
+        found += found < incumbent.n_actions and own[i] == incumbent.actions[found]
+    return found == incumbent.n_actions

@@ -9,11 +9,11 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from tsfast._core.base.kernel cimport Kernel
-from tsfast._core.base.rng cimport below, uniform
+from tsfast._core.base.rng cimport uniform
 from tsfast._core.base.world cimport TableWorld, World, invert
 from tsfast._core.listed.backlog cimport CANDIDATE, Backlog, Clock, Stretch, hold
 from tsfast._core.listed.evidence cimport Evidence
-from tsfast._core.listed.posterior cimport Posterior, best_set, note_event
+from tsfast._core.listed.posterior cimport Posterior, best_set, note_event, one_of
 from tsfast._core.listed.roster cimport column_of
 from tsfast._core.listed.thinning cimport Lease, Thinning, has_lease
 
@@ -56,11 +56,11 @@ cdef class ListedKernel(Kernel):
             chosen = best_set(self.posterior, self.thinning.draw())
             if chosen != self.posterior.set_of[self.evidence.state.reference]:
                 note_event(self.posterior)
+            action[0] = one_of(self.posterior, self.rng, chosen)
         elif uniform(self.rng) < self.lease.bound:
-            chosen = self.thinning.candidate()
+            action[0] = self.thinning.candidate()
         else:
-            chosen = self.posterior.state.incumbent
-        action[0] = one_of(self, chosen)
+            action[0] = one_of(self.posterior, self.rng, self.posterior.state.incumbent)
 
     cdef void draw_values(self, double* values) noexcept nogil:
         cdef Py_ssize_t a, particle = self.thinning.draw()
@@ -85,11 +85,6 @@ cdef class ListedKernel(Kernel):
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
         return play_leases(self, world, limit, False) if has_lease(self.thinning) else 0
-
-
-cdef inline int64_t one_of(ListedKernel self, Py_ssize_t chosen) noexcept nogil:
-    cdef int64_t start = self.posterior.set_start[chosen]
-    return self.posterior.set_actions[start + below(self.rng, self.posterior.set_start[chosen + 1] - start)]
 
 
 cdef inline void learn(ListedKernel self, Py_ssize_t a, Py_ssize_t y, int64_t count) noexcept nogil:
@@ -135,7 +130,7 @@ cdef int64_t play_leases(ListedKernel self, World world, int64_t limit, bint jum
         if stretch.quiet == rounds:
             continue
         if stretch.action == CANDIDATE:
-            action = one_of(self, self.thinning.candidate())
+            action = self.thinning.candidate()
             observation = invert(&(<TableWorld>world).cdf[action, 0], width, uniform(self.rng))
         else:
             action, observation = stretch.action, stretch.observation

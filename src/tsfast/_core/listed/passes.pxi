@@ -2,8 +2,21 @@
 # compiler vectorises them without reordering any sum.
 
 from libc.math cimport INFINITY, M_LN2
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.string cimport memcpy, memset
+
+# One register's doubles, for running sums: GCC vectorises those by itself only with more shuffles than work.
+cdef extern from *:
+    """
+    #if defined(__GNUC__) && defined(__AVX2__)
+    typedef double tsfast_vector __attribute__((vector_size(32), aligned(8), may_alias));
+    #elif defined(__GNUC__)
+    typedef double tsfast_vector __attribute__((vector_size(16), aligned(8), may_alias));
+    #else
+    typedef double tsfast_vector;
+    #endif
+    """
+    ctypedef double Vector "tsfast_vector"
 
 cdef enum:
     LANES = 64  # separate running extremes; with fewer, GCC unrolls the loop and leaves it scalar
@@ -104,6 +117,25 @@ cdef void add_scores(
                 scores[i] += count * (row[i] - origin)
 
 
+cdef void scale(double* weights, const double* ratios, const int64_t* edges, double* sums, Py_ssize_t n) noexcept nogil:
+    cdef Vector running[STRIDE]
+    cdef Vector product
+    cdef double lanes[STRIDE]
+    cdef Py_ssize_t g, j, i = edges[0], stop, width = sizeof(Vector) // sizeof(double)
+    for g in range(n):
+        stop = edges[g + 1]
+        if i == stop:
+            continue
+        memset(running, 0, sizeof(lanes))
+        while i < stop:
+            for j in range(STRIDE // width):
+                product = (<Vector*>(weights + i))[j] * (<const Vector*>(ratios + i))[j]
+                (<Vector*>(weights + i))[j], running[j] = product, running[j] + product
+            i += STRIDE
+        memcpy(lanes, running, sizeof(lanes))
+        sums[g] = ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
+
+
 cdef inline double higher(double best, double value, double cut) noexcept nogil:
     value = value if value < cut else -INFINITY
     return value if value > best else best
@@ -120,31 +152,38 @@ cdef double peak(const double* values, Py_ssize_t n, double cut) noexcept nogil:
             for j in range(LANES):
                 lanes[j] = higher(lanes[j], values[i + j], cut)
             i += LANES
-        for j in range(LANES):
-            best = higher(best, lanes[j], cut)
+        for j in range(0, LANES, 4):
+            best = max(best, max(max(lanes[j], lanes[j + 1]), max(lanes[j + 2], lanes[j + 3])))
     for j in range(i, n):
         best = higher(best, values[j], cut)
     return best
 
 
-cdef Py_ssize_t count_from(const double* values, Py_ssize_t n, double cut) noexcept nogil:
-    cdef Py_ssize_t i, count = 0
-    for i in range(n):
-        count += values[i] >= cut
+cdef Py_ssize_t count_from(const double* values, Py_ssize_t n, double cut, double most) noexcept nogil:
+    cdef Py_ssize_t i, start = 0, count = 0
+    while start < n and count <= most:
+        for i in range(start, min(start + CHUNK // 4, n)):
+            count += values[i] >= cut
+        start += CHUNK // 4
     return count
 
 
-cdef inline int32_t ceiling_of(double gap, int32_t floor) noexcept nogil:
-    """At least UNITS × exp(gap), for a floor of 1 or more; or 0 if the gap is positive.
+cdef inline int32_t ceiling_of(double lag, int32_t floor) noexcept nogil:
+    """At least UNITS × exp(-lag), for a floor of 1 or more; or 0 if the lag has a minus sign.
 
-    Write gap / ln 2 as k + f, with k whole. Laid into a float's bits it reads as 2^k (1 + f), and 1 + f >= 2^f.
+    Write -lag / ln 2 as k + f, with k whole. Laid into a float's bits it reads as 2^k (1 + f), and 1 + f >= 2^f.
     Single precision loses under 50 in the last place of those bits, and 256 are added.
+
+    The tests are on the float's bits, which order as it does and keep the sign of a lag that underflows.
     """
-    gap = gap if gap > -20 else -20  # less than a unit, which the floor covers
-    cdef float narrow = <float>(gap if gap <= 0 else 1), power
-    cdef int32_t bits = <int32_t>(narrow * <float>(8388608 / M_LN2)) + ((127 + 26) << 23) + 256
+    cdef float narrow = <float>lag, power
+    cdef int32_t signed_bits, bits
+    memcpy(&signed_bits, &narrow, 4)
+    bits = min(signed_bits & 0x7fffffff, 0x41a00000)  # beyond 20 it is less than a unit, which the floor covers
+    memcpy(&narrow, &bits, 4)
+    bits = ((127 + 26) << 23) + 256 - <int32_t>(narrow * <float>(8388608 / M_LN2))
     memcpy(&power, &bits, 4)
-    return <int32_t>power + floor if narrow <= 0 else 0
+    return (<int32_t>power + floor) & -<int32_t>(signed_bits >= 0)
 
 
 cdef double ceilings(
@@ -153,10 +192,11 @@ cdef double ceilings(
     cdef Py_ssize_t start = 0, stop, block, i
     cdef int32_t part
     cdef double total = 0  # summed here, it also stops GCC from vectorising across blocks, at four times the cost
+    top = top if top else 0  # -0 - 0 would have a minus sign
     while start < n_blocks:  # in chunks, so that the sums read from the L1 cache
         stop = min(start + CHUNK // BLOCK, n_blocks)
         for i in range(start * BLOCK, stop * BLOCK):
-            weights[i] = ceiling_of(logs[i] - top, floor)
+            weights[i] = ceiling_of(top - logs[i], floor)
         for block in range(start, stop):
             part = 0
             for i in range(BLOCK):
@@ -167,4 +207,4 @@ cdef double ceilings(
     return total
 
 
-cdef Passes COMPILED = Passes(add_narrow, add_wide, add_scores, peak, count_from, ceilings)
+cdef Passes COMPILED = Passes(add_narrow, add_wide, add_scores, scale, peak, count_from, ceilings)

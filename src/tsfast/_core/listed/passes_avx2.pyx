@@ -2,7 +2,7 @@
 
 from cpython.pycapsule cimport PyCapsule_New
 
-from tsfast._core.listed.passes cimport BLOCK, Passes
+from tsfast._core.listed.passes cimport BLOCK, STRIDE, Passes
 
 include "passes.pxi"
 

@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from tsfast._core.listed.evidence cimport Evidence
 from tsfast._core.listed.front cimport Front
 from tsfast._core.listed.lease cimport Incumbent
-from tsfast._core.base.rng cimport Rng
+from tsfast._core.base.rng cimport Rng, below, uniform
 from tsfast._core.listed.tier cimport TierState
 from tsfast._core.listed.tuning cimport Work, front_upkeep
 
@@ -49,6 +49,7 @@ cdef class Posterior:
     cdef double[:, ::1] law             # the same way, their chances in a quiet play
     cdef const double* truth            # and the chances of every outcome, or NULL. Only leases' lengths depend on it
     cdef int32_t[::1] members
+    cdef double[::1] sample             # of a large tier's log-weights
 
     cdef bint rebuild(self) noexcept nogil
 
@@ -91,6 +92,22 @@ cdef inline Py_ssize_t best_set(Posterior posterior, Py_ssize_t particle) noexce
     cdef Py_ssize_t chosen = posterior.set_of[particle]
     posterior.work.departures += chosen != posterior.set_of[posterior.evidence.state.reference]
     return chosen
+
+
+cdef inline int64_t one_of(Posterior posterior, Rng* rng, Py_ssize_t chosen) noexcept nogil:
+    cdef int64_t start = posterior.set_start[chosen]
+    return posterior.set_actions[start + below(rng, posterior.set_start[chosen + 1] - start)]
+
+
+cdef inline int64_t another_of(Posterior posterior, Rng* rng, Py_ssize_t chosen) noexcept nogil:
+    """From a set that includes the incumbent, one of its other actions."""
+    cdef Incumbent incumbent = incumbent_of(posterior)
+    cdef const int64_t* actions = &posterior.set_actions[posterior.set_start[chosen]]
+    cdef Py_ssize_t i, others = posterior.set_start[chosen + 1] - posterior.set_start[chosen] - incumbent.n_actions
+    cdef Py_ssize_t place = <Py_ssize_t>(uniform(rng) * others)
+    for i in range(incumbent.n_actions):
+        place += actions[place] >= incumbent.actions[i]
+    return actions[place]
 
 
 cdef inline void charge(Posterior posterior, Py_ssize_t tier, double cost) noexcept nogil:

@@ -1,12 +1,13 @@
 """Tiers and the front, put together: drawing from them, and deciding when to refresh them."""
 
 from libc.math cimport INFINITY, exp, log1p, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 import numpy as np
 
 from tsfast._core.listed.evidence cimport add_count
-from tsfast._core.listed.front cimport CORE, DRIFTING, GROUPS, PARALLEL, STAYING
+from tsfast._core.listed.front cimport CORE, DRIFTING, GROUPS, PARALLEL, STAYING, particle_in, slot_at
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.listed.passes cimport passes
 from tsfast._core.base.rng cimport uniform
@@ -29,7 +30,7 @@ cdef class Posterior:
         self.state = <PosteriorState*>store.record("posterior", sizeof(PosteriorState))
         self.work = <Work*>store.record("work", sizeof(Work))
         self.evidence = Evidence(store, whole, tables.peak)
-        self.front = Front(store, whole, self.evidence, best.set_of)
+        self.front = Front(store, whole, self.evidence, best)
         self.tier_objects = [Tier(store, "tier0", whole, self.evidence)]
         while capacity >= tuning.smallest_tier and len(self.tier_objects) < MAX_TIERS:
             name = f"tier{len(self.tier_objects)}"
@@ -43,6 +44,7 @@ cdef class Posterior:
         self.covered = store.array("covered", tables.peak.shape, np.uint8)
         self.law = store.array("law", tables.peak.shape, np.float64)
         self.members = np.empty(whole.capacity + 1, np.int32)
+        self.sample = np.empty(tuning.sample_size)
 
     cdef bint rebuild(self) noexcept nogil:
         if not self.evidence.rebuild():
@@ -55,7 +57,7 @@ cdef class Posterior:
         return True
 
     cdef void refresh(self, Py_ssize_t tier) noexcept nogil:
-        cdef double lead, top, cut, depth = log1p(self.evidence.state.rounds)
+        cdef double lead, top, depth = log1p(self.evidence.state.rounds)
         cdef Py_ssize_t restarts = 0, n, stale
         self.state.settled = self.state.front_is_spent = False
         tier, self.state.due = min(tier, self.state.due), MAX_TIERS
@@ -68,18 +70,16 @@ cdef class Posterior:
                 (<Tier>self.tiers[stale]).clear()
                 tier, restarts = stale, restarts + 1
                 continue
-            top = max(lead, self.states[tier].reference)
-            cut = tier_cut(self, tier, top, depth + tuning.tier_margin)
-            if cut == INFINITY:
+            n = choose_heirs(self, tier, lead, depth + tuning.tier_margin)
+            if n == 0:
                 break
-            n = split(self, <Tier>self.tiers[tier], cut)
             (<Excerpt>(<Tier>self.tiers[tier + 1]).roster).take(
                 (<Tier>self.tiers[tier]).roster, &self.members[0], n
             )
             set_price(self, tier, (<Tier>self.tiers[tier + 1]).roster, True)
             tier += 1
             (<Tier>self.tiers[tier]).clear()
-        self.state.n_tiers = tier + 1
+        self.state.n_tiers, top = tier + 1, max(lead, self.states[tier].reference)
         if not settle(self, <Tier>self.tiers[tier], top - depth - tuning.front_margin):
             (<Tier>self.tiers[tier]).seal(lead)
         set_price(self, tier, self.front.roster, self.state.settled)
@@ -153,7 +153,7 @@ cdef class Posterior:
             )
             for group in range(GROUPS):
                 if position < mass[group]:
-                    return self.front.find(group, position)
+                    return particle_in(self.front, slot_at(self.front, group, position))
                 position -= mass[group]
             particle = self.propose_dormant(rng, position)
         return particle
@@ -196,37 +196,59 @@ cdef Py_ssize_t follow_leader(Posterior self, Py_ssize_t tier, double lead) noex
     return min(stale, tier) if self.states[tier].seen_rounds < 0 else stale
 
 
-cdef double tier_cut(Posterior self, Py_ssize_t tier, double top, double depth) noexcept nogil:
-    """About the deepest cut whose members fit the next tier, or inf if that is not `depth` below `top`.
-
-    Only the fit is needed. Going deep hands on the rivals that fall behind slowly, whose leases are short.
-    """
-    if tier + 1 == self.most_tiers:
-        return INFINITY
-    cdef const double* logs = &(<Tier>self.tiers[tier]).log_weights[0]
-    cdef Py_ssize_t size = (<Tier>self.tiers[tier]).roster.size[0], _
+cdef Py_ssize_t choose_heirs(Posterior self, Py_ssize_t depth, double lead, double margin) noexcept nogil:
+    """Split a fresh tier, if all within `margin` of the top fit the next, and say how many it hands on, or 0."""
+    if depth + 1 == self.most_tiers:
+        return 0
+    cdef void* tier = self.tiers[depth]
     cdef Py_ssize_t room = min(
-        most_heirs(size, classes_a_member(<Tier>self.tiers[tier])), (<Tier>self.tiers[tier + 1]).roster.capacity
+        most_heirs((<Tier>tier).roster.size[0], classes_a_member(<Tier>tier)),
+        (<Tier>self.tiers[depth + 1]).roster.capacity,
     )
-    cdef double too_deep = 4 * depth + tuning.slow_drift * self.evidence.state.rounds, middle
-    if 2 * room < tuning.smallest_tier or not 0 < passes().count_from(logs, size, top - depth) <= room:
+    cdef double top = max(lead, self.states[depth].reference), cut
+    if 2 * room < tuning.smallest_tier or lead < top - margin:
+        return 0
+    cut = deepest_cut(self, <Tier>tier, room, top, margin)
+    if cut == INFINITY:
+        return 0
+    return split(self, <Tier>tier, cut, room) or split(self, <Tier>tier, top - margin, room)
+
+
+cdef double deepest_cut(Posterior self, Tier tier, double room, double top, double margin) noexcept nogil:
+    """About the deepest with at most `room` members above it, or inf if that is not `margin` below `top`.
+
+    Going deep hands on the rivals that fall behind slowly, whose leases are short. A large tier is only sampled.
+    """
+    cdef const double* logs = &tier.log_weights[0]
+    cdef Py_ssize_t i, _, size = tier.roster.size[0]
+    cdef double too_deep = 4 * margin + tuning.slow_drift * self.evidence.state.rounds, middle
+    if size > tuning.sample_share * self.sample.shape[0]:
+        for i in range(self.sample.shape[0]):  # steps of the golden ratio keep time with no grid
+            self.sample[i] = logs[(<uint64_t>i * 0x9e3779b9U & 0xffffffffU) * size >> 32]
+        logs, size, room = &self.sample[0], self.sample.shape[0], room * self.sample.shape[0] / size
+        room = max(room - 2 * sqrt(room), 0.0)
+    if passes().count_from(logs, size, top - margin, room) > room:
         return INFINITY
     for _ in range(tuning.cut_steps):
-        middle = sqrt(depth * too_deep)
-        if passes().count_from(logs, size, top - middle) <= room:
-            depth = middle
+        middle = sqrt(margin * too_deep)
+        if passes().count_from(logs, size, top - middle, room) <= room:
+            margin = middle
         else:
             too_deep = middle
-    return top - depth
+    return top - margin
 
 
-cdef Py_ssize_t split(Posterior self, Tier tier, double cut) noexcept nogil:
-    """Seal a fresh tier below `cut`, and list the other members in `members`."""
+cdef Py_ssize_t split(Posterior self, Tier tier, double cut, double room) noexcept nogil:
+    """Seal a fresh tier below `cut`, list the others in `members`, and count them. 0 if none or too many: no seal."""
     cdef Py_ssize_t i, n = 0, size = tier.roster.size[0]
+    cdef int32_t* members = &self.members[0]
+    cdef const double* logs = &tier.log_weights[0]
     for i in range(size):
-        self.members[n] = <int32_t>i
-        n += tier.log_weights[i] >= cut
-    tier.seal(passes().peak(&tier.log_weights[0], size, cut))
+        members[n] = <int32_t>i
+        n += logs[i] >= cut
+    if not 0 < n <= room:
+        return 0
+    tier.seal(passes().peak(logs, size, cut))
     return n
 
 
@@ -242,14 +264,14 @@ cdef bint settle(Posterior self, Tier tier, double cut) noexcept nogil:
     state.renewals /= 2
     if budget < 1:
         return False
-    n = passes().count_from(&tier.log_weights[0], tier.roster.size[0], cut)
+    n = passes().count_from(&tier.log_weights[0], tier.roster.size[0], cut, budget)
     if state.renewals > tuning.many_renewals:
-        deep = passes().count_from(&tier.log_weights[0], tier.roster.size[0], cut - tuning.hovering_margin)
+        deep = passes().count_from(&tier.log_weights[0], tier.roster.size[0], cut - tuning.hovering_margin, budget)
         if deep <= budget:
             n, cut = deep, cut - tuning.hovering_margin
     if not 0 < n <= budget:
         return False
-    split(self, tier, cut)
+    split(self, tier, cut, n)
     cover(self)
     cdef Incumbent incumbent = incumbent_of(self)
     self.front.gather(tier, &self.members[0], n, &incumbent)

@@ -34,8 +34,8 @@ cdef class Thinning:
     # Find a number of plays, and a bound that holds throughout them. False if none is worth having.
     cdef bint renew(self) noexcept nogil
 
-    # The set of best actions for a candidate round.
-    cdef Py_ssize_t candidate(self) noexcept nogil
+    # The action of a candidate round.
+    cdef int64_t candidate(self) noexcept nogil
 
     # A plain draw of a particle, with or without a lease, which it ends.
     cdef Py_ssize_t draw(self) noexcept nogil

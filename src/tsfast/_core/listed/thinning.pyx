@@ -6,10 +6,10 @@ from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport uniform
 from tsfast._core.listed.audit cimport audit_lease, leaving_probability
-from tsfast._core.listed.front cimport CORE, DRIFTING, PARALLEL, STAYING, FrontState
+from tsfast._core.listed.front cimport CORE, DRIFTING, PARALLEL, STAYING, FrontState, particle_in, slot_at
 from tsfast._core.listed.lease cimport Incumbent
 from tsfast._core.listed.posterior cimport (
-    LARGEST_REACH, best_set, charge, dormant_reach, incumbent_of, note_event,
+    LARGEST_REACH, another_of, best_set, charge, dormant_reach, incumbent_of, note_event, one_of,
 )
 from tsfast._core.listed.term cimport Term, forever, shorten
 from tsfast._core.listed.tier cimport Tier, TierState
@@ -34,10 +34,10 @@ cdef class Thinning:
         self.lease.expiry, self.lease.retry = 0, self.posterior.evidence.state.rounds + tuning.retry
         return False
 
-    cdef Py_ssize_t candidate(self) noexcept nogil:
+    cdef int64_t candidate(self) noexcept nogil:
         cdef const double* mass = self.front.state.mass
         cdef double leaving, outside, total, position
-        cdef Py_ssize_t particle
+        cdef Py_ssize_t particle, slot, chosen
         self.posterior.work.candidates += 1
         self.posterior.state.renewals -= 1
         note_event(self.posterior)
@@ -54,15 +54,21 @@ cdef class Thinning:
             ensure(leaving_probability(self.posterior) <= self.lease.bound * (1 + 1e-6), "p_t is at most the bound")
         position = uniform(self.rng) * self.lease.bound * total
         if position < mass[PARALLEL]:
-            return best_set(self.posterior, self.front.find(PARALLEL, position))
-        if position < leaving:
-            return best_set(self.posterior, self.front.find(DRIFTING, position - mass[PARALLEL]))
-        self.lease.expiry = 0  # a proposal may end a tier's lease, and a loose bound is to waste only this candidate
-        if position >= outside:
-            return self.posterior.state.incumbent
-        self.backlog.catch_up()
-        particle = self.posterior.propose_dormant(self.rng, position - leaving)
-        return best_set(self.posterior, particle if particle >= 0 else self.posterior.draw(self.rng))
+            slot = slot_at(self.front, PARALLEL, position)
+            chosen = best_set(self.posterior, particle_in(self.front, slot))
+            if slot < self.front.state.split_until:
+                return another_of(self.posterior, self.rng, chosen)
+        elif position < leaving:
+            slot = slot_at(self.front, DRIFTING, position - mass[PARALLEL])
+            chosen = best_set(self.posterior, particle_in(self.front, slot))
+        else:
+            # A proposal may end a tier's lease, and a loose bound is to waste only this candidate.
+            self.lease.expiry, chosen = 0, self.posterior.state.incumbent
+            if position < outside:
+                self.backlog.catch_up()
+                particle = self.posterior.propose_dormant(self.rng, position - leaving)
+                chosen = best_set(self.posterior, particle if particle >= 0 else self.posterior.draw(self.rng))
+        return one_of(self.posterior, self.rng, chosen)
 
     cdef Py_ssize_t draw(self) noexcept nogil:
         self.backlog.catch_up()

@@ -9,7 +9,7 @@ from libc.math cimport log, log1p, sqrt
 from libc.stdint cimport int64_t
 
 cdef struct Tuning:
-    int64_t shrink, smallest_tier, cut_steps, few_classes, retry, plays_a_binomial
+    int64_t shrink, smallest_tier, cut_steps, sample_size, sample_share, few_classes, retry, plays_a_binomial
     double tier_margin, slow_drift, front_margin, hovering_margin, many_renewals, takeover, regather_swing
     double patience, rejection_cost, round_cost, event_cost, member_cost, lease_cost, unit_cost, look_share, upkeep
     double loosest_bound, trim_share, trim_growth, shortest_lease, least_headroom, odd_share, common_share

@@ -11,6 +11,8 @@ tuning = Tuning(
     tier_margin=10,       # an envelope loses 5 to 10 nats before it levels off, so nearer members would be proposed
     slow_drift=0.02,      # nats a round. Rivals that fall behind faster have long leases, and are not worth copying
     cut_steps=6,          # bisections for the deepest cut that fits
+    sample_size=8192,     # they count in a sample of a tier's members,
+    sample_share=16,      # if it has this many times more. That spares a large grid up to seven passes a refresh
     front_margin=5,       # with the next but one, above `takeover` and at most 300, so that weights stay in range
     many_renewals=40,     # once leases outnumber candidates by so many, a rival is hovering near the front,
     hovering_margin=100,  # which then reaches this much deeper: a stayer needs no lease there
@@ -21,7 +23,7 @@ tuning = Tuning(
     rejection_cost=40,
     round_cost=200,       # without a front
     event_cost=150,       # with one,
-    member_cost=0.6,      # and more for each of its members
+    member_cost=0.3,      # and more for each of its members
     lease_cost=150,
     unit_cost=4,          # a likelihood or a member, in a look
 
