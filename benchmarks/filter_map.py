@@ -1,6 +1,6 @@
 """Map where approximate Thompson sampling works, as the table of docs/particle-filter.md.
 
-    python benchmarks/filter_map.py [--work 1e10] [--rounds 2000] [--only max]
+    python benchmarks/filter_map.py [--work 3e10] [--rounds 2000] [--only max]
 
 Each case draws its truths from the prior, and is judged twice: by the truth's rank in each marginal, which should be
 uniform, and by the regret of the particle filter with ten times the effort, on the same truths.
@@ -18,8 +18,9 @@ from tsfast._core.base.draws import Draws
 from tsfast._engines import engine_for
 
 HARDER = ts.Thompson(effort=10)
-FEWEST_RUNS, MOST_RUNS = 3, 100
-RANKS = 300  # for each case
+FEWEST_RUNS, MOST_RUNS = 10, 300
+MOST_CALIBRATIONS = 100  # runs
+MOST_PLAYED = 3  # units. Among many, most are hardly played, and any sampler gets those right
 SURVEY_DRAWS = 400  # enough for a rank
 
 
@@ -29,25 +30,33 @@ def cases():
         for n_arms in 10, 30, 100, 300:
             for size in (size for size in (2, 5, 20, 50) if size < n_arms):
                 prior = ts.BetaPrior(n_arms, 1, size if feedback == "max" else 1)
-                yield feedback, f"{size} of {n_arms}", n_arms, ts.SubsetProblem(prior, size, feedback)
+                yield feedback, f"{size} of {n_arms}", ts.SubsetProblem(prior, size, feedback)
     for feedback in "totals", "makespan":
         for n_jobs in 5, 10:
-            yield feedback, f"{n_jobs} jobs", n_jobs, ts.SchedulingProblem(ts.GammaPrior(n_jobs, 4, 4), 2, feedback)
+            yield feedback, f"{n_jobs} jobs", ts.SchedulingProblem(ts.GammaPrior(n_jobs, 4, 4), 2, feedback)
 
 
 def ranks(problem, rounds, seed):
-    """Of each unit's truth in an agent's marginal, after some rounds."""
+    """Of each unit's truth in an agent's marginal, after some rounds. The most played arms come first."""
     rng, agent = np.random.default_rng(seed), ts.Agent(problem, seed=seed)
     truth = problem._nature.draw(Draws(rng))[0]
-    world = problem._nature.world(truth)
+    world, plays = problem._nature.world(truth), np.zeros(len(truth))
     for bits in rng.integers(2**64, size=(rounds, 4), dtype=np.uint64):
         action = agent.select()
         agent.update(action, problem._codec.observation(world.step(np.array(action), bits)[0], action))
+        plays[list(action)] += isinstance(problem, ts.SubsetProblem)
     with mock.patch("tsfast._engines.filter.SURVEY_DRAWS", SURVEY_DRAWS):
-        return [marginal.cdf(mean) for marginal, mean in zip(agent.marginals(), truth, strict=True)]
+        found = [marginal.cdf(mean) for marginal, mean in zip(agent.marginals(), truth, strict=True)]
+    return np.array(found)[np.argsort(-plays, kind="stable")]
 
 
-def row(problem, n_units, rounds, work):
+def share_outside(found):
+    """Of the middle 90%. One run's ranks are not independent, so the error is from the spread between runs."""
+    shares = np.mean(abs(found - 0.5) > 0.45, axis=1)
+    return f"{100 * shares.mean():.0f} ± {100 * stats.sem(shares):.0f}"
+
+
+def row(problem, rounds, work):
     runs = int(np.clip(work / (rounds * engine_for(problem, HARDER).first_allowance), FEWEST_RUNS, MOST_RUNS))
     options = {"runs": runs, "seed": 0, "skip": False, "workers": 1, "progress": False}
     with warnings.catch_warnings():
@@ -56,14 +65,15 @@ def row(problem, n_units, rounds, work):
     ours, theirs = usual.regret[:, -1], harder.regret[:, -1]
     ratio = theirs.mean() / ours.mean()
     error = stats.sem(theirs - ratio * ours) / ours.mean()
-    found = np.concatenate([ranks(problem, rounds, seed) for seed in range(max(1, min(RANKS // n_units, runs)))])
+    found = np.array([ranks(problem, rounds, seed) for seed in range(min(runs, MOST_CALIBRATIONS))])
     sweeps = usual.diagnostics.get("late_sweeps")
     return [
         "Gaussian" if sweeps is None else f"{np.median(sweeps):.0f}",
-        f"{np.mean(abs(found - 0.5) > 0.45):.0%} of {len(found)}",
-        f"{stats.kstest(found, 'uniform').pvalue:.2f}",
+        share_outside(found),
+        share_outside(found[:, :MOST_PLAYED]),
+        f"{stats.kstest(found[:, :MOST_PLAYED].ravel(), 'uniform').pvalue:.2f}",
         f"{ours.mean():,.0f}",
-        f"{ratio - 1:+.0%} ± {error:.0%}",
+        f"{100 * (ratio - 1):+.0f} ± {100 * error:.0f}".replace("-", "−"),
         f"{runs}",
         "yes" if "Warning" in usual.summary() else "",
     ]
@@ -71,15 +81,15 @@ def row(problem, n_units, rounds, work):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--work", type=float, default=1e10, help="for each case: very roughly nanoseconds")
+    parser.add_argument("--work", type=float, default=3e10, help="for each case: very roughly nanoseconds")
     parser.add_argument("--rounds", type=int, default=2000)
     parser.add_argument("--only", default="", help="the cases whose feedback and name begin so, such as 'max 2 of'")
     asked = parser.parse_args(arguments)
-    print("| Feedback | Case | Late sweeps | Outside 90% | p | Regret | With effort=10 | Runs | Warns |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|---|")
-    for feedback, name, n_units, problem in cases():
+    print("| Feedback | Case | Late sweeps | Outside, % | Most played | p | Regret | effort=10, % | Runs | Warns |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|--:|---|")
+    for feedback, name, problem in cases():
         if f"{feedback} {name} ".startswith(asked.only):
-            print("|", " | ".join([feedback, name, *row(problem, n_units, asked.rounds, asked.work)]), "|", flush=True)
+            print("|", " | ".join([feedback, name, *row(problem, asked.rounds, asked.work)]), "|", flush=True)
 
 
 if __name__ == "__main__":
