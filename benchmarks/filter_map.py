@@ -1,6 +1,6 @@
 """Map where approximate Thompson sampling works, as the table of docs/particle-filter.md.
 
-    python benchmarks/filter_map.py [--work 3e10] [--rounds 2000] [--only max]
+    python benchmarks/filter_map.py [--work 2e10] [--rounds 2000] [--only max]
 
 Each case draws its truths from the prior, and is judged twice: by the truth's rank in each marginal, which should be
 uniform, and by the regret of the particle filter with ten times the effort, on the same truths.
@@ -81,7 +81,7 @@ def row(problem, rounds, work):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--work", type=float, default=3e10, help="for each case: very roughly nanoseconds")
+    parser.add_argument("--work", type=float, default=2e10, help="for each case: very roughly nanoseconds")
     parser.add_argument("--rounds", type=int, default=2000)
     parser.add_argument("--only", default="", help="the cases whose feedback and name begin so, such as 'max 2 of'")
     asked = parser.parse_args(arguments)

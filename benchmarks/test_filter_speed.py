@@ -6,6 +6,7 @@ import time
 import baselines
 import filter_map
 import numpy as np
+import plain_chain
 import pytest
 from harness import case, dense_tables, peak_megabytes, runs_of
 
@@ -117,3 +118,8 @@ def test_the_map_runs(capsys, only):
     """The whole map takes minutes, so it is a script."""
     filter_map.main(["--only", only, "--rounds", "20", "--work", "1"])
     assert len(capsys.readouterr().out.splitlines()) == 3
+
+
+def test_the_plain_chain_runs(capsys):
+    plain_chain.main(["--runs", "2", "--power", "3"])
+    assert len(capsys.readouterr().out.splitlines()) == 2
