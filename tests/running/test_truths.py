@@ -70,3 +70,18 @@ def test_truths_that_do_not_fit_are_refused_before_any_run(truth, cause, tmp_pat
     with pytest.raises((ValueError, TypeError), match=cause):
         ts.simulate(PROBLEM, truth(), 10, runs=2, output=tmp_path / "job")
     assert not list(tmp_path.iterdir())
+
+
+def clicks():
+    return ts.LikelihoodProblem(
+        ts.uniform_grid(2, 0.25), [0, 1], lambda thetas, a: np.column_stack([1 - thetas[:, a], thetas[:, a]]), [0, 1]
+    )
+
+
+def test_a_likelihood_problems_truths_may_lie_both_on_its_prior_and_off_it():
+    on, off = [0.25, 0.5], [0.3, 0.5]
+    assert ts.simulate(clicks(), ts.Truths([on, on]), 5).truths.tolist() == [on, on]
+    assert ts.simulate(clicks(), ts.Truths([on, off]), 5).truths[:, :, 1].tolist() == [on, off]
+    drawn = ts.simulate(clicks(), ts.ParticlePrior([on, off], [20, 1]), 5, runs=200, seed=0)  # so batches differ
+    assert np.unique(drawn.truths[:, :, 1], axis=0).tolist() == [on, off]
+    np.testing.assert_allclose(drawn.regret[:, -1], drawn.plays[:, 0] * (0.5 - drawn.truths[:, 0, 1]))

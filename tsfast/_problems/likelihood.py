@@ -179,6 +179,9 @@ class _LikelihoodNature(TableNature):
             )
         return frozen(self._function(theta.reshape(1, *self._shape))[0])
 
+    def uniform(self, truth: Floats) -> Floats:
+        return self.outcomes(truth)
+
     def draw(self, draws: Draws) -> Floats:
         return self._rows[self.weights.draw(draws)]
 

@@ -27,6 +27,10 @@ class Nature:
         """A user's truth as an array. Checking the result again must leave it unchanged."""
         raise NotImplementedError
 
+    def uniform(self, truth: Floats) -> Floats:
+        """A checked truth in the one shape that all can take, where their shapes may differ."""
+        return truth
+
     def draw(self, draws: Draws) -> Floats:
         """A truth from the prior for each stream, along a new first axis."""
         raise NotImplementedError

@@ -70,7 +70,7 @@ def check_truth(problem: Problem, truth: Any) -> Source:
         checks.choice("truth, as a string,", truth, ("prior",))
         return None
     if isinstance(truth, Truths):
-        return truth if _are_sound(problem, truth._truths) else Truths(np.array(list(_checked_entries(problem, truth))))
+        return truth if _are_sound(problem, truth._truths) else _checked_entries(problem, truth)
     if not isinstance(truth, AnyPrior):
         return problem._nature.check(truth)
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
@@ -95,14 +95,18 @@ def truths_of(problem: Problem, source: Source, runs: Iterable[int], draws: Draw
     drawn = source._draw(draws)
     if _are_sound(problem, drawn):
         return drawn
-    with checks.naming(f"a draw from {source!r}"):
-        return np.array(list(map(problem._nature.check, drawn)))
+    with checks.naming(f"a draw from {source!r}"):  # uniform even if these agree, since another batch's may not
+        return np.array([problem._nature.uniform(problem._nature.check(truth)) for truth in drawn])
 
 
-def _checked_entries(problem: Problem, truths: Truths) -> Iterator[Floats]:
+def _checked_entries(problem: Problem, truths: Truths) -> Truths:
+    checked = []
     for i, entry in enumerate(truths):
         with checks.naming(f"entry {i} of Truths"):
-            yield problem._nature.check(entry)
+            checked.append(problem._nature.check(entry))
+    if len({entry.shape for entry in checked}) > 1:
+        checked = list(map(problem._nature.uniform, checked))
+    return Truths(np.array(checked))
 
 
 def _are_sound(problem: Problem, rows: Any) -> bool:
