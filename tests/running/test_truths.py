@@ -62,6 +62,7 @@ def test_entries_are_in_the_problems_own_terms():
         (lambda: ts.Truths([[0.1, 0.2, 0.3], [0.1, 0.2]]), "entry 1 of Truths: truth must have shape"),
         (lambda: ts.Truths([[0.1, 0.2, 0.3]]), "runs is 2, but Truths has only 1"),
         (lambda: ts.BetaPrior(4), r"a draw from BetaPrior\(4 arms\): truth must have shape"),
+        (lambda: ts.BetaPrior, "truth must hold real numbers, not <class"),
         (lambda: ts.GammaPrior(3), "probabilities"),
         (lambda: ts.GaussianPrior(3, 0.5, 0.01), "same noise"),
     ],
@@ -85,3 +86,11 @@ def test_a_likelihood_problems_truths_may_lie_both_on_its_prior_and_off_it():
     drawn = ts.simulate(clicks(), ts.ParticlePrior([on, off], [20, 1]), 5, runs=200, seed=0)  # so batches differ
     assert np.unique(drawn.truths[:, :, 1], axis=0).tolist() == [on, off]
     np.testing.assert_allclose(drawn.regret[:, -1], drawn.plays[:, 0] * (0.5 - drawn.truths[:, 0, 1]))
+
+
+def test_a_result_opens_though_its_problem_can_no_longer_check_a_draw(tmp_path):
+    call = {"truth": ts.BetaPrior(2), "horizon": 5, "runs": 3, "output": tmp_path / "job"}
+    result = ts.simulate(clicks(), **call)
+    for restored in ts.load(tmp_path / "job"), pickle.loads(pickle.dumps(result)), ts.simulate(clicks(), **call):
+        assert_same_arrays(restored, result)
+        assert isinstance(restored.truth, ts.BetaPrior)

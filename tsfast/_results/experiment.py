@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from tsfast._problems.base import Problem, check_problem
 from tsfast._storage.code import code_in
 from tsfast._storage.recipe import LAST_BITS, Recipe
 
-from .truths import Source, check_truth
+from .truths import AnyPrior, Source, check_truth
 
 CHECKPOINTS_A_DECADE = 8
 MAX_CHECKPOINTS = 10**7
@@ -63,7 +63,10 @@ class Experiment(Recipe):
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Experiment:
         seed = np.random.SeedSequence(**arguments["seed"])
-        return cls.checked(**arguments | {"seed": seed, "horizon": arguments["checkpoints"][-1]})
+        arguments = arguments | {"seed": seed, "horizon": arguments["checkpoints"][-1]}
+        if isinstance(arguments["truth"], AnyPrior):  # trial draws may need the user's code, which is not stored
+            return replace(cls.checked(**arguments | {"truth": "prior"}), truth=arguments["truth"])
+        return cls.checked(**arguments)
 
     @property
     def horizon(self) -> int:

@@ -71,7 +71,7 @@ def check_truth(problem: Problem, truth: Any) -> Source:
         return None
     if isinstance(truth, Truths):
         return truth if _are_sound(problem, truth._truths) else _checked_entries(problem, truth)
-    if not isinstance(truth, AnyPrior):
+    if isinstance(truth, type) or not isinstance(truth, AnyPrior):
         return problem._nature.check(truth)
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
     trials = np.arange(TRIAL_DRAWS, dtype=np.int64)
