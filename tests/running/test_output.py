@@ -187,3 +187,22 @@ def test_resuming_on_other_kernels_says_so(tmp_path, played, monkeypatch):
     monkeypatch.setattr("tsfast._running.job.BUILD", "another")
     with pytest.warns(UserWarning, match="same law"):
         assert ts.simulate(PROBLEM, TRUTH, 100, runs=2, output=tmp_path / "job").runs == 2
+
+
+def test_a_sweep_resumes_whatever_the_order_of_its_points(tmp_path, played):
+    """The first release stored a set's values in the order in which Python gave them."""
+
+    def build(n):
+        return ts.SubsetProblem(ts.BetaPrior(n), 1, "full"), "prior"
+
+    options = {"horizon": 20, "runs": 2, "seed": 0, "workers": 1}
+    played.limit = 3
+    with pytest.raises(KeyboardInterrupt):
+        ts.sweep(build, {"n": [8, 16, 2]}, output=tmp_path / "job", **options)
+    played.limit = None
+    resumed = ts.sweep(build, {"n": {2, 8, 16}}, output=tmp_path / "job", **options)
+    assert list(resumed) == ["n=2", "n=8", "n=16"] and len(played) == 6
+    for label, result in ts.sweep(build, {"n": [2, 8, 16]}, **options).items():
+        assert_same_arrays(resumed[label], result)
+    with pytest.raises(ValueError, match="another list of policies or parameters"):
+        ts.sweep(build, {"n": [2, 8]}, output=tmp_path / "job", **options)

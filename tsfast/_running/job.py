@@ -116,11 +116,15 @@ class Job(Storable):
             return None
         return results[""] if self.parameters is None else Comparison(results, self.parameters)
 
+    def paired(self, other: Job) -> list[tuple[Runs, Runs]]:
+        """By label. Their order changes no run, and the first release stored a set's in an arbitrary one."""
+        return [(part, other.parts[label]) for label, part in self.parts.items()]
+
     def difference(self, other: Job) -> str | None:
         """The first thing that makes `other` a different job, but for a user's code."""
-        if list(self.parts) != list(other.parts):
+        if self.parts.keys() != other.parts.keys():
             return "list of policies or parameters"
-        for own, theirs in zip(self.parts.values(), other.parts.values(), strict=True):
+        for own, theirs in self.paired(other):
             if own.experiment.horizon != theirs.experiment.horizon:
                 return "horizon"
             stored = theirs.experiment._arguments()
@@ -132,7 +136,7 @@ class Job(Storable):
 
     def take_over(self, other: Job) -> None:
         """Carry on from the same job's finished runs."""
-        for own, theirs in zip(self.parts.values(), other.parts.values(), strict=True):
+        for own, theirs in self.paired(other):
             own.experiment = replace(own.experiment, seed=theirs.experiment.seed)
             own.arrays, own.done = theirs.arrays, theirs.done
 

@@ -54,7 +54,7 @@ class Output:
             raise ValueError(f"output {self._path} holds a saved {type(stored).__name__}. {advice}")
         if difference := self._job.difference(stored):
             raise ValueError(f"output {self._path} holds a different experiment, with another {difference}. {advice}")
-        for own, theirs in zip(self._job.parts.values(), stored.parts.values(), strict=True):
+        for own, theirs in self._job.paired(stored):
             if theirs.finished:
                 self._compare_code(own, theirs, advice)
         if stored.build != self._job.build and stored.finished:
