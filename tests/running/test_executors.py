@@ -39,6 +39,7 @@ def test_sets_and_pandas_objects_keep_their_meaning():
     pandas = pytest.importorskip("pandas")
     swept = ts.sweep(subsets, {"size": {3, 2}, "feedback": {"sum", "max"}}, 1, {ts.UCB1(), ts.Thompson()})
     assert list(swept) == sorted(swept)
+    assert list(ts.sweep(lambda k: subsets(2, "max"), {"k": {None, 10, "a", 2}}, 1)) == ["k=2", "k=10", "k=None", "k=a"]
     points, policies = pandas.DataFrame({"size": [2, 3], "feedback": ["sum", "max"]}), {"a": None, "b": ts.UCB1()}
     swept = ts.sweep(subsets, points, 1, pandas.Series(policies))
     assert list(swept)[1:3] == ["size=2, feedback=sum, b", "size=3, feedback=max, a"] and len(swept) == 4

@@ -175,13 +175,12 @@ def points_of(parameters: Any, name: str = "parameters") -> list[Point]:
 
 
 def _in_order(name: str, values: Any, meaning: str) -> list[Any]:
-    """A set's order differs between processes, and a job could then not resume."""
+    """A set goes by its labels, with the numbers first: `members` would put 10 before 2 beside a None."""
     if hasattr(values, "columns"):
         raise TypeError(f"{name} must be {meaning}, not {values!r:.60}")
-    listed = containers.members(name, values, meaning)
     if isinstance(values, set | frozenset):
-        listed.sort(key=lambda value: (0, value) if isinstance(value, numbers.Real) else (1, str(_plain(value))))
-    return listed
+        return sorted(values, key=lambda v: (0, v) if isinstance(v, numbers.Real) else (1, str(_plain(v))))
+    return containers.members(name, values, meaning)
 
 
 def label_of(point: Point) -> str:
