@@ -164,13 +164,13 @@ class AgentPolicy:
             arm: Any arm, chosen or not.
             reward: From `lower` to `lower + amplitude`.
         """
-        chance = (reward - self.lower) / self.amplitude
+        chance = np.asarray((reward - self.lower) / self.amplitude).item()
         if not -1e-9 <= chance <= 1 + 1e-9:
             raise ValueError(f"reward must lie in [{self.lower}, {self.lower + self.amplitude}], but is {reward}")
         self.agent.update((arm,), (1 if chance >= 1 or (chance > 0 and self._rng.random() < chance) else 0,))
         self.t += 1
-        self.pulls[arm] += 1
-        self.rewards[arm] += chance
+        self.pulls[int(arm)] += 1
+        self.rewards[int(arm)] += chance
 
     def __str__(self) -> str:
         return f"tsfast {self._policy}"

@@ -110,3 +110,10 @@ def test_the_doubling_trick_wraps_it(full_restart, capsys):
         wrapper.getReward(arm, arm)
     assert (wrapper.policy.t < 170) == full_restart and wrapper.policy.pulls[1] > 5 * wrapper.policy.pulls[0]
     assert "exception" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("arm", "reward"), [(1.0, 1), (np.float32(1), 1), (1, np.array([1.0]))])
+def test_a_reward_is_taken_in_every_form_that_the_first_release_took(arm, reward):
+    policy = AgentPolicy(2)
+    policy.getReward(arm, reward)
+    assert policy.pulls.tolist() == policy.rewards.tolist() == [0, 1] and policy.agent.rounds == policy.t == 1
