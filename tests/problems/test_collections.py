@@ -95,3 +95,11 @@ def test_a_problem_gives_rewards_and_best_actions():
         JOBS.reward((0, 0), (2.0, 3.5))
     with pytest.raises(ValueError, match=r"means\[1\] is NaN"):
         problem.best_action([0, np.nan, 0, 0])
+
+
+def test_a_set_of_sets_has_one_order_in_every_process():
+    """`sorted` would compare them by inclusion, and leave them in the order of their hashes."""
+    pairs = [("a", "b"), ("a", "d"), ("a", "e"), ("b", "c"), ("b", "e"), ("c", "d"), ("d", "e")]
+    assert list(own(actions=set(map(frozenset, pairs)), f=lambda x, _: x[0]).actions) == pairs
+    nested = likelihood({(0, frozenset(pair)) for pair in pairs}, [0, 1])
+    assert list(nested.actions) == [(0, pair) for pair in pairs]

@@ -35,9 +35,16 @@ def in_order(values: Iterable[Any]) -> list[Any]:
     """Ascending, or by `repr` where the values cannot be compared."""
     listed = list(values)
     try:
-        return sorted(listed)
+        return sorted(listed, key=_without_sets)
     except TypeError:
-        return sorted(listed, key=repr)
+        return sorted(listed, key=lambda value: repr(_without_sets(value)))
+
+
+def _without_sets(value: Any) -> Any:
+    """Sets compare by inclusion, and print in an order that differs between processes."""
+    if isinstance(value, set | frozenset):
+        return tuple(in_order(map(_without_sets, value)))
+    return tuple(map(_without_sets, value)) if type(value) is tuple else value
 
 
 def unmasked(name: str, value: Any) -> Any:
