@@ -1,4 +1,4 @@
-"""Checks of input, memory limits, and which numbers count as equal.
+"""Checks of input, memory limits, which numbers count as equal, progress bars and warnings.
 
 It imports nothing else of tsfast.
 """

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from tsfast._base import equality
+from tsfast._base.caller import warn
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ArmChooser, Chooser
 from tsfast._core.agents.probes import sample_choices, sample_values
@@ -116,10 +116,9 @@ class ArmEngine(Engine[KernelT]):
 
 
 def _estimated(chances: Floats, count: int) -> Floats:
-    warnings.warn(
+    warn(
         f"no formula gives these action probabilities, so they are estimated from {count:,} draws, "
-        f"with a standard error of at most {0.5 / math.sqrt(count):.2g}",
-        stacklevel=5,
+        f"with a standard error of at most {0.5 / math.sqrt(count):.2g}"
     )
     return chances
 

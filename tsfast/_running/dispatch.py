@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from tsfast._base import bar, checks
+from tsfast._base.caller import warn
 from tsfast._engines import trust
 from tsfast._engines.base import Slowness
 from tsfast._storage import files
 
 from . import errors, executors, threads
-from .caller import warn
 from .job import Job, Runs
 from .output import Output
 from .player import Batch

@@ -6,13 +6,13 @@ import contextlib
 import time
 from pathlib import Path
 
+from tsfast._base.caller import warn
 from tsfast._results.comparison import Comparison
 from tsfast._results.result import Result
 from tsfast._storage import archive, files
 from tsfast._storage.code import code_in
 from tsfast._storage.recipe import Storable
 
-from .caller import warn
 from .job import Job, Runs
 
 SHORTEST_PAUSE = 0.25  # seconds between two writes

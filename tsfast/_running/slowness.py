@@ -11,7 +11,8 @@ import time
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
-from .caller import warn
+from tsfast._base.caller import warn
+
 from .job import Runs
 from .player import Batch
 from .threads import UnderWay

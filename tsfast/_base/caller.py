@@ -1,4 +1,4 @@
-"""Warnings that point at the user's own line, however deep in a job they arise."""
+"""Warnings that point at the user's own line, however deep in tsfast they arise."""
 
 from __future__ import annotations
 
