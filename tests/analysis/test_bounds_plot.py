@@ -90,3 +90,12 @@ def test_bad_options():
         run(*TINY).plot(bounds="yes")
     with pytest.raises(ValueError, match="nothing bounds the reward"):
         run(*TINY).plot("reward", bounds=True)
+
+
+@pytest.mark.parametrize(("reward_range", "clips"), [((0, 1), False), ((0, 0.5), True)])
+def test_the_range_of_an_index_for_each_arm_is_held_against_one_arms_outcomes(reward_range, clips):
+    pytest.importorskip("numba")
+    policy = ts.IndexPolicy(lambda mean, plays, t: mean + 1 / plays, per_arm=True, reward_range=reward_range)
+    result = run(ts.SubsetProblem(ts.BetaPrior(3), 2, "full"), [0.2, 0.5, 0.8], policy=policy)
+    ax = result.plot("regret", bounds=True)
+    assert ("clips rewards" in notes(ax)) == clips and len(ax.lines) == 2 - clips

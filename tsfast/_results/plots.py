@@ -168,4 +168,6 @@ def _clips(result: Plotted) -> bool:
     if not isinstance(result.policy, Decoupled | Indexed) or result.policy.reward_range is None:
         return False
     (low, high), own = result.policy.reward_range, result.problem._codec.reward_range
+    if isinstance(result.policy, Indexed) and result.policy.per_arm and result.problem._is_finite:
+        own = 0, 1  # its range is that of one arm's outcome
     return own[0] < low or own[1] > high
