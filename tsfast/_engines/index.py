@@ -69,7 +69,7 @@ class IndexEngine(DecoupledEngine):
 @register
 class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
     runs = "CUCB(), CKLUCB(), IndexPolicy(..., per_arm=True)"
-    serves = "to see each played arm's outcome, as with feedback='full' or size 1, or to be in a CascadeProblem"
+    serves = "to see each played arm's outcome (feedback='full', size 1 or a cascade)"
     policy: Indexed
 
     @classmethod

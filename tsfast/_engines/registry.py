@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -32,10 +33,13 @@ def _pick(problem: Problem, policy: Policy) -> Engine[Any]:
 
 
 def _what_would_fit(problem: Problem, policy: Policy) -> str:
+    """The fewest options to leave out, if that is enough. Otherwise what the policy needs, and which others fit."""
     fitting = [engine for engine in _ENGINES if engine.fits(problem)]
-    needs = "; or ".join(dict.fromkeys(engine.serves for engine in _ENGINES if engine.takes(policy)))
-    takes = ", ".join(dict.fromkeys(engine.runs for engine in fitting))
     optional = [field.name for field in fields(policy) if field.default is None]
-    spare = [name for name in optional if any(engine.takes(replace(policy, **{name: None})) for engine in fitting)]
-    advice = "".join(f": leave {name} out" for name in spare[:1])
-    return f"{policy} needs {needs or 'an engine'}. So it cannot run on {problem!r}{advice}. That takes {takes}"
+    for count in range(1, len(optional) + 1):
+        for names in itertools.combinations(optional, count):
+            if any(engine.takes(replace(policy, **dict.fromkeys(names))) for engine in fitting):
+                return f"{policy} cannot run on {problem!r}: leave {' and '.join(names)} out"
+    needs = ", or ".join(dict.fromkeys(engine.serves for engine in _ENGINES if engine.takes(policy)))
+    others = ", ".join(dict.fromkeys(engine.runs for engine in fitting))
+    return f"{policy} needs {needs or 'an engine'}, so it cannot run on {problem!r}. These can: {others}"
