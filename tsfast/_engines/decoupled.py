@@ -23,6 +23,8 @@ from .policies import BetaThompson, Policy
 from .registry import register
 from .rewards import reward_laws
 
+ENDLESS = Slowness("it skips only where a problem has finitely many observations")
+
 
 def check_overlap(reward_range: tuple[float, float], least: float, most: float, what: str) -> None:
     if least < most and (reward_range[1] <= least or reward_range[0] >= most):
@@ -64,6 +66,9 @@ class DecoupledEngine(Engine[NumberedKernel]):
     def codec(self) -> Codec:
         return self.problem._codec.with_fractions()
 
+    def world(self, truth: Floats) -> World:
+        return reward_laws(self.problem).world(truth) if self.problem._is_finite else super().world(truth)
+
     def run_tally(self, kernel: Kernel) -> Ints:
         return kernel.live_counts().reshape(len(self.vectors), -1)
 
@@ -82,7 +87,7 @@ class BetaThompsonEngine(DecoupledEngine):
     @property
     def slowness(self) -> Slowness:
         if not self.problem._is_finite:
-            return Slowness("it skips only where a problem has finitely many observations")
+            return ENDLESS
         return Slowness("the best actions have equal or very close means, so their draws keep changing places")
 
     def by_index(self) -> Kernel:
@@ -93,9 +98,6 @@ class BetaThompsonEngine(DecoupledEngine):
         if not self.problem._is_finite:
             return self.kernel()
         return RewardsKernel(reward_laws(self.problem).scaled(self.reward_range))
-
-    def world(self, truth: Floats) -> World:
-        return reward_laws(self.problem).world(truth) if self.problem._is_finite else super().world(truth)
 
     def run_bytes(self) -> int:
         values = reward_laws(self.problem).rewards.shape[1] if self.problem._is_finite else 0

@@ -14,7 +14,7 @@ from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 
 from .base import Slowness
-from .decoupled import DecoupledEngine, check_overlap
+from .decoupled import ENDLESS, DecoupledEngine, check_overlap
 from .index_policies import CKLUCB, Indexed
 from .over_arms import ArmEngine
 from .policies import Policy
@@ -24,7 +24,6 @@ from .rewards import reward_laws
 ACTION_BYTES = 300  # an action's standing, and its place in a leap
 PIECES, PIECE_BYTES = 16, 48  # of an action's stream, roughly; a piece has 8 bytes more for each distinct reward
 NOT_MONOTONE = Slowness("its index is not declared monotone", "If it is monotone, say so with monotone=True")
-ENDLESS = Slowness("it skips only where a problem has finitely many observations")
 
 
 @register
@@ -53,9 +52,6 @@ class IndexEngine(DecoupledEngine):
         if not self.problem._is_finite:
             return self.kernel()
         return TableIndexKernel(self.policy._formula(), reward_laws(self.problem).scaled(self.reward_range))
-
-    def world(self, truth: Floats) -> World:
-        return reward_laws(self.problem).world(truth) if self.problem._is_finite else super().world(truth)
 
     def run_bytes(self) -> int:
         values = reward_laws(self.problem).rewards.shape[1] if self.problem._is_finite else 0
