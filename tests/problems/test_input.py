@@ -54,7 +54,7 @@ TABLE = ts.TableProblem(LIKELIHOOD, [0, 1])
         (lambda: ts.Agent(MAX, seed="1"), "seed must be"),
         (lambda: ts.Agent(TABLE).update(2, 0), "action must be at most 1"),
         (lambda: ts.Agent(TABLE).update(0, -1), "observation must not be negative"),
-        (lambda: ts.Agent(TABLE).marginals(), "on subsets or scheduling"),
+        (lambda: ts.Agent(TABLE).marginals(), "on a problem over arms or jobs"),
         (lambda: ts.simulate(MAX, [0.2, 0.3], 10), "truth must have shape"),
         (lambda: ts.simulate(MAX, [0.2, 0.3, np.nan], 10), "NaN"),
         (lambda: ts.simulate(MAX, [0.2, 0.3, 2], 10), r"in \[0, 1\]"),

@@ -161,7 +161,8 @@ class Engine(Generic[KernelT]):
 
     def marginals(self, kernel: KernelT) -> list[Any]:
         raise ValueError(
-            f"marginals() needs Thompson sampling on subsets or scheduling, but this is {self.name} on {self.problem!r}"
+            "marginals() needs Thompson sampling on a problem over arms or jobs, "
+            f"but this is {self.name} on {self.problem!r}"
         )
 
 

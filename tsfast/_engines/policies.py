@@ -56,8 +56,8 @@ class Thompson(Policy):
 class LinearThompson(Policy):
     """Thompson sampling that supposes Gaussian arms, whatever the problem's prior says.
 
-    It takes any problem over arms with full, sum or mean feedback, whether they are Bernoulli or Gaussian. Its runs
-    have exactly this policy's law, so results have `exact == True`.
+    It takes any problem over arms with full, sum or mean feedback, whether they are Bernoulli or Gaussian, and
+    cascades. Its runs have exactly this policy's law, so results have `exact == True`.
 
     Args:
         mean: The supposed prior's mean of each arm: a number, or one for each arm.

@@ -1,4 +1,4 @@
-"""Priors over the means of Bernoulli arms."""
+"""The base of priors over arms' means, and those for Bernoulli arms."""
 
 from __future__ import annotations
 

@@ -72,7 +72,7 @@ class Result(Saveable):
 
     @property
     def exact(self) -> bool:
-        """Whether the runs have exactly the policy's law. False under the particle filter, or a local search."""
+        """Whether the runs have exactly the policy's law. False for an approximate posterior, or a local search."""
         return self._exact
 
     @property
