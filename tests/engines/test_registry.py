@@ -26,3 +26,8 @@ def test_where_leaving_options_out_is_enough_the_error_says_only_that(policy, sp
     with pytest.raises(ValueError) as caught:
         ts.Agent(problem, policy)
     assert str(caught.value) == f"{policy} cannot run on {problem!r}: leave {spare} out"
+
+
+def test_the_error_offers_plain_thompson_sampling_where_that_is_the_filter():
+    with pytest.raises(ValueError, match=r"These can: .*\bThompson\(\)"):
+        ts.Agent(ts.SchedulingProblem(ts.GammaPrior(3), 2), ts.CUCB())

@@ -20,7 +20,10 @@ TABLE = ts.TableProblem(LIKELIHOOD, [0, 1])
     [
         (lambda: ts.GridPrior([[0.1, np.nan]]), r"values\[0\]\[1\] is NaN"),
         (lambda: ts.GridPrior([[0.1], [1.2]]), r"in \[0, 1\].*1.2"),
-        (lambda: ts.GridPrior([0.1, 0.2]), "shape"),
+        (lambda: ts.GridPrior([0.1, 0.2]), r"shape.*\[\[0.1, 0.2\]\] \* n"),
+        (lambda: ts.Agent(MAX, ts.UCB1), r"call it, as UCB1\(\)"),
+        (lambda: ts.Agent(MAX, object), "goes in a CustomPolicy"),
+        (lambda: ts.Agent(ts.SubsetProblem(ts.uniform_grid(40, 0.1), 2, "max")), "make it smaller.*particles"),
         (lambda: ts.GridPrior([]), "empty"),
         (lambda: ts.GridPrior([[0.1], []]), "empty"),
         (lambda: ts.GridPrior([[0.1, 0.2]], [[1]]), "weights.*shape"),

@@ -24,7 +24,8 @@ def readable_bytes(size: int) -> str:
 
 def require(size: int, limit: int, what: str, advice: str = "") -> None:
     if size > limit:
+        remedy = "Raise the problem's memory_limit" if size < 2**50 else "No memory_limit would do: make it smaller"
         raise TooLargeError(
             f"{what} would need {readable_bytes(size)} of memory, above the limit of "
-            f"{readable_bytes(limit)}. Raise the problem's memory_limit{advice}."
+            f"{readable_bytes(limit)}. {remedy}{advice}."
         )

@@ -65,7 +65,7 @@ class FilterEngine(Engine[FilterKernel]):
     can_skip = False
     tuning: Tuning
 
-    runs, resort = "Thompson(particles=...)", Resort.LAST
+    resort = Resort.LAST
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:

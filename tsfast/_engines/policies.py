@@ -124,5 +124,7 @@ def check_policy(policy: Any) -> Policy:
     if policy is None:
         return Thompson()
     if not isinstance(policy, Policy):
-        raise TypeError(f"policy must be a policy such as Thompson() or UCB1(), not {policy!r:.60}")
+        is_ours = isinstance(policy, type) and issubclass(policy, Policy)
+        hint = f"call it, as {policy.__name__}()" if is_ours else "your own goes in a CustomPolicy"
+        raise TypeError(f"policy must be a policy such as Thompson() or UCB1(), not {policy!r:.60}: {hint}")
     return policy

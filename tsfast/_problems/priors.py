@@ -57,6 +57,8 @@ class GridPrior(Prior):
         rows = containers.items("values", values, "one list of means for each arm")
         if not rows:
             raise ValueError("values must not be empty: give one list of means for each arm")
+        if all(map(containers.is_scalar, rows)):
+            raise ValueError(f"values must have the shape [arm][level]: for n alike, give [{values!r:.40}] * n")
         self._values = tuple(checks.probabilities(f"values[{i}]", row, 1) for i, row in enumerate(rows))
         if weights is None:
             weights = [None] * len(rows)
