@@ -70,9 +70,11 @@ cdef class Front:
         if self.state.swing > LARGEST_SWING:
             return False
         cdef Py_ssize_t row = self.row_at[action, observation]
-        cdef const double* ratios = &self.rows[row] if count == 1 and row >= 0 else ratios_by_slot(
-            self, action, observation, count
-        )
+        cdef const double* ratios
+        if count == 1 and row >= 0:
+            ratios = &self.rows[row]
+        else:
+            ratios = ratios_by_slot(self, action, observation, count)
         passes().scale(&self.weights[0], ratios, self.state.edge, self.state.mass, GROUPS)
         return True
 
