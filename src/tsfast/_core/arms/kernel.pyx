@@ -44,6 +44,13 @@ cdef class ArmsKernel(Kernel):
         self.heap, self.observation = np.empty((2, width))
         self.action, self.spare = np.empty(width, np.int64), np.empty(2 * width + 2, np.int64)
 
+    def leases(self, World world not None):
+        """The rounds that it would play blind under its plan, and then each arm's two fences. For the tests."""
+        if not (self.state.holds and self.can_skip(world)):
+            raise ValueError("there is no plan for this world")
+        rounds = blind_rounds(self, world)
+        return rounds, [self.plan.arms[arm].fences for arm in range(self.n_values)]
+
     cdef bint rebuild(self) noexcept nogil:
         cdef Py_ssize_t arm
         cdef double plays, all_plays = 0

@@ -81,6 +81,11 @@ cdef class ArmIndexKernel(Kernel):
         self.gains, self.outcomes = np.empty(n), np.empty(width)
         self.chosen, self.seen = np.empty((2, width), np.int64)
 
+    def would_skip(self, ArmWorld world not None, int64_t rounds):
+        """Whether it would play so many rounds as one block, which may at most double those so far. For the tests."""
+        look_ahead(self, rounds)
+        return is_quiet(self, world, rounds)
+
     cdef bint rebuild(self) noexcept nogil:
         cdef Py_ssize_t arm
         cdef double plays = 0
