@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import tsfast as ts
+from tsfast._core.agents.probes import sample_values
 
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 SQUARE = [(0, 1), (1, 2), (2, 3), (0, 3), (0, 2)]  # with one diagonal
@@ -166,6 +167,14 @@ def test_gaussian_marginals_and_action_probabilities():
     chances = stats.norm.cdf(np.array([1, -1]) * 0.48 / 0.66**0.5)
     np.testing.assert_allclose(agent.action_probabilities(), chances, atol=1e-8)
     assert_frequencies(tally(agent, 20_000), chances)
+
+
+def test_gaussian_draws_have_the_posterior_s_mean_and_spread():
+    agent = ts.Agent(ts.SubsetProblem(ts.GaussianPrior(2, [0, 1], [2, 1], [1, 3]), 1, "full"), seed=0)
+    agent.update((0,), (0.5,), 6)
+    for scores in ((sample_values(agent._driver.kernel, 400_000) - [0.48, 1]) / [0.4, 1]).T:
+        assert_mean(scores, 0)
+        assert_mean(scores**2, 1)
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import pytest
 from checks import assert_mean
 
 import tsfast as ts
+from tsfast._core.agents.probes import sample_values
 
 HARD = ts.SubsetProblem(ts.BetaPrior(40), 20, "sum")
 EASY = ts.SubsetProblem(ts.BetaPrior(10), 3, "max")
@@ -82,6 +83,19 @@ def test_moves_settled_by_bounds_leave_the_posterior_invariant(feedback):
         means = agents[1]._engine.means(arm, draws[:, :, arm])
         assert_mean(means.mean(axis=1), marginal.mean())
         assert_mean((means**2).mean(axis=1), marginal.moment(2))
+
+
+@pytest.mark.parametrize("feedback", ["max", "sum"])
+def test_moves_are_not_settled_where_their_bounds_are_far_apart(feedback):
+    """Each arm has just enough records for a section, and long steps, so the series' last term decides many tests."""
+    problem = ts.SubsetProblem(ts.GridPrior([[0.05, 0.6]] * 7), 2, feedback)
+    actions = np.array(problem.actions)
+    exact, chain = ts.Agent(problem), ts.Agent(problem, ts.Thompson(particles=1), seed=0)
+    for agent in exact, chain:
+        agent.update_many(actions, np.ones(len(actions), int))
+    draws = sample_values(chain._driver.kernel, 100_000)
+    shares = np.mean([chain._engine.means(arm, draws[:, arm]) for arm in range(7)], axis=0)
+    assert_mean(shares.reshape(100, -1).mean(axis=1), exact.marginals()[0].mean())  # long batches are independent
 
 
 def test_ctrl_c_cuts_an_agents_moves_short_and_leaves_it_sound():

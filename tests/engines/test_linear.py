@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import tsfast as ts
+from tsfast._core.agents.probes import sample_values
 
 SETS = [(0,), (1, 2), (0, 3, 4), (2, 4)]
 MEANS = np.arange(1, 101) / 101
@@ -100,6 +101,15 @@ def test_marginals_are_normal():
     assert [each.cdf(1) for each in agent.marginals()] == pytest.approx(
         stats.norm.cdf(1, mean, np.diag(covariance) ** 0.5)
     )
+
+
+def test_draws_have_the_posterior_s_mean_and_covariance():
+    agent, mean, covariance = taught()
+    scores = np.linalg.solve(np.linalg.cholesky(covariance), (sample_values(agent._driver.kernel, 200_000) - mean).T)
+    for i, first in enumerate(scores):
+        assert_mean(first, 0)
+        for j in range(i + 1):
+            assert_mean(first * scores[j], i == j)
 
 
 @pytest.mark.parametrize("costs", [False, True])
