@@ -9,6 +9,7 @@ import numpy as np
 from tsfast._core.arms.marginals cimport BELOW, BernoulliMarginals, Fence
 from tsfast._core.arms.tuning cimport Aim, rise_for
 from tsfast._core.base.rng cimport Rng, uniform
+from tsfast._core.base.world cimport invert
 
 
 cdef class GridMarginals(BernoulliMarginals):
@@ -48,13 +49,8 @@ cdef class GridMarginals(BernoulliMarginals):
 
     cdef double draw(self, Rng* rng, Py_ssize_t arm) noexcept nogil:
         weigh(self, arm)
-        cdef double target = uniform(rng) * total(self, arm)
-        cdef Py_ssize_t k = self.first[arm], span = self.first[arm + 1] - k, half
-        while span > 1:
-            half = span >> 1
-            k += half * (target >= self.cumulative[k + half - 1])
-            span -= half
-        return self.keys[k]
+        cdef Py_ssize_t start = self.first[arm], n = self.first[arm + 1] - start
+        return self.keys[start + invert(&self.cumulative[start], n, uniform(rng) * total(self, arm))]
 
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil:
         return weight_beyond(self, arm, side, cut) / total(self, arm)

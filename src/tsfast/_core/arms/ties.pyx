@@ -1,10 +1,10 @@
 """Deal out tied arms one at a time, each with the chance (places open) / (tied arms left)."""
 
-from libc.math cimport sqrt
 from libc.string cimport memset
 
 from tsfast._core.arms.plan cimport IN, TIED
-from tsfast._core.base.rng cimport below, binomial, normal
+from tsfast._core.base.checked cimport ensure
+from tsfast._core.base.rng cimport below, binomial
 
 
 cdef void deal_one(Plan plan, Rng* rng, int64_t* action) noexcept nogil:
@@ -28,6 +28,7 @@ cdef void deal_many(
     cdef Py_ssize_t i, arm, tied = plan.state.n_tied, places = plan.state.places
     cdef int64_t standing = 0
     cdef bint spoilt = False
+    ensure(not world.is_gaussian, "only a grid's arms can stay on a cut, and they are Bernoulli")
     for i in range(plan.state.n_active):
         arm = plan.active[i]
         standing += world.standing[arm] > 0
@@ -39,10 +40,7 @@ cdef void deal_many(
         if plan.arms[arm].role == TIED:
             seen[i] = deal_arm(rng, spread, places, tied, world.standing[arm])
             tied -= 1
-        if world.is_gaussian:
-            totals[i] = seen[i] * world.means[arm] + sqrt(seen[i] * world.variances[arm]) * normal(rng)
-        else:
-            totals[i] = binomial(rng, seen[i], world.means[arm], 1 - world.means[arm])
+        totals[i] = binomial(rng, seen[i], world.means[arm], 1 - world.means[arm])
         world.plays[arm] += seen[i]
         world.total.reward += totals[i]
     world.total.rounds += rounds

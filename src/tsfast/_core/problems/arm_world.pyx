@@ -46,7 +46,6 @@ cdef class ArmWorld(World):
             self.optimiser.masked[arm] = self.optimiser.sign * truth[arm]
             if not self.is_gaussian:
                 (<double*>&self.variances[0])[arm] = truth[arm] * (1 - truth[arm])
-                (<double*>&self.deviations[0])[arm] = sqrt(self.variances[arm])
         if not self.optimiser.best(NULL, &self.optimiser.masked[0], <int64_t*>&self.best[0]):
             return False
         self.cut = INFINITY
