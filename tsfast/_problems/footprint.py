@@ -80,6 +80,7 @@ class Footprint:
         members = min(self.excerpt_room, self.n_particles // 6) * 3 // 2
         columns = min(self.columns, members * self.n_actions)
         excerpts = members * (self.n_actions * self._label_bytes + 32) + columns * (8 * self.n_observations + 16)
+        excerpts += 8 * min(self.n_actions * self.n_observations * 2 * self.n_particles, 2**15)  # the front's ratios
         return 20 * self.n_particles + 8 * self.columns + excerpts + self.n_actions * (100 + 160 * self.n_observations)
 
     def peak_bytes(self, ties: str = "random") -> int:

@@ -15,14 +15,14 @@ import numpy as np
 from tsfast._core.arms.marginals cimport ABOVE, BernoulliMarginals, Fence, direction
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.rng cimport Rng, beta_odds, exponential
+from tsfast._core.base.series cimport stirling_series
 
 
 cdef inline double stirling_error(double x) noexcept nogil:
     """log Γ(x) less Stirling's formula."""
     if x < 15:
         return lgamma(x) - (x - 0.5) * log(x) + x - 0.5 * log(2 * M_PI)
-    cdef double r = 1 / x, s = r * r
-    return r * (1.0 / 12 - s * (1.0 / 360 - s * (1.0 / 1260 - s * (1.0 / 1680 - s * (1.0 / 1188)))))
+    return stirling_series(x)
 
 
 cdef inline double log1p_lack(double x) noexcept nogil:

@@ -1,6 +1,6 @@
 """Keep every arm's guard true, and find the guards that fire."""
 
-from libc.math cimport INFINITY, isinf, log1p
+from libc.math cimport INFINITY, isinf
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from tsfast._core.arms.tuning cimport FIRED_WORK, has_drifted, is_worth_guarding
 from tsfast._core.base.corridor cimport corridor_plays
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport exponential, uniform
+from tsfast._core.base.series cimport hazard_of
 
 
 cdef class Plan:
@@ -95,11 +96,6 @@ cdef inline double lasts(Fence* fence, int side, Law* law) noexcept nogil:
     else:
         in_corridor = corridor_plays(fence.slack, law.variance, law.spreads[side])
     return max(at_worst, in_corridor)
-
-
-cdef inline double hazard_of(double guard) noexcept nogil:
-    """-log(1 - guard). Most guards are small enough for its series to be exact to rounding."""
-    return guard * (1 + guard * (0.5 + guard * (1.0 / 3 + guard * 0.25))) if guard < 1e-4 else -log1p(-guard)
 
 
 cdef inline double set_guard(Plan self, Py_ssize_t arm) noexcept nogil:

@@ -4,6 +4,8 @@ from libc.math cimport M_PI, copysign, erfc, exp, fabs, floor, lgamma, log, log1
 
 import numpy as np
 
+from tsfast._core.base.series cimport stirling_series
+
 cdef enum:
     LAYERS = 256
     FEW_TRIALS = 32  # up to this many are quicker one by one than by either method below
@@ -149,10 +151,7 @@ SMALL_REMAINDERS[:] = [lgamma(k + 1) - (k + 0.5) * log(k + 1) + k + 1 - 0.5 * lo
 
 cdef inline double stirling_rest(int64_t k) noexcept nogil:
     """log k! less (k + 1/2) log(k + 1) - (k + 1) + log(2π) / 2."""
-    if k < 16:
-        return SMALL_REMAINDERS[k]
-    cdef double r = 1.0 / (k + 1), s = r * r
-    return r * (1.0 / 12 - s * (1.0 / 360 - s * (1.0 / 1260 - s * (1.0 / 1680 - s * (1.0 / 1188)))))
+    return SMALL_REMAINDERS[k] if k < 16 else stirling_series(k + 1)
 
 
 cdef double log_mass_ratio(int64_t n, double p, int64_t k, int64_t mode) noexcept nogil:

@@ -35,6 +35,18 @@ cdef class TableWorld(World):
     cdef int64_t[:, ::1] counts         # a kernel that skips adds its rounds here
 
 
+cdef inline void accumulate(const double* chances, double* cdf, Py_ssize_t n) noexcept nogil:
+    """For `invert`. From the last possible entry on it is 2, so rounding never yields an impossible one."""
+    cdef Py_ssize_t y
+    cdef double total = 0
+    for y in range(n):
+        total += chances[y]
+        cdf[y] = total
+    for y in range(n):
+        if cdf[y] == total:
+            cdf[y] = 2
+
+
 cdef inline Py_ssize_t invert(const double* cdf, Py_ssize_t n, double u) noexcept nogil:
     """The first of n entries above u. It bisects without a branch on u, which would often be mispredicted."""
     cdef Py_ssize_t y = 0, half

@@ -40,7 +40,7 @@ cdef class TableWorld(World):
         self.outcomes, self.rewards, self.gaps = outcomes, rewards, gaps
         self.cdf, self.counts = np.zeros(outcomes.shape), np.zeros(outcomes.shape, np.int64)
         self.n_counted = len(outcomes)
-        accumulate(self)
+        tabulate(self)
 
     cdef bint restart(self) noexcept nogil:
         self.counts[:, :] = 0
@@ -86,19 +86,11 @@ cdef class MovableTableWorld(TableWorld):
         cdef Py_ssize_t size = self.n_counted * self.cdf.shape[1]
         memcpy(<double*>&self.outcomes[0, 0], target, size * sizeof(double))
         memcpy(<double*>&self.gaps[0], target + size, self.n_counted * sizeof(double))
-        accumulate(self)
+        tabulate(self)
         return True
 
 
-cdef void accumulate(TableWorld self) noexcept nogil:
-    cdef Py_ssize_t a, y
-    cdef double total
-    cdef double* cdf
+cdef void tabulate(TableWorld self) noexcept nogil:
+    cdef Py_ssize_t a
     for a in range(self.n_counted):
-        total, cdf = 0, <double*>&self.cdf[a, 0]
-        for y in range(self.cdf.shape[1]):
-            total += self.outcomes[a, y]
-            cdf[y] = total
-        for y in range(self.cdf.shape[1]):
-            if cdf[y] == total:  # so rounding never yields an impossible observation
-                cdf[y] = 2
+        accumulate(&self.outcomes[a, 0], <double*>&self.cdf[a, 0], self.cdf.shape[1])

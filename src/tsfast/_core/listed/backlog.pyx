@@ -1,6 +1,5 @@
 """Play the incumbent between two events, and account for those plays afterwards."""
 
-from libc.math cimport log1p
 from libc.stdint cimport uint32_t
 from libc.string cimport memset
 
@@ -9,6 +8,7 @@ import numpy as np
 from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport below, binomial, quiet_rounds, uniform, weighted
+from tsfast._core.base.series cimport hazard_of
 from tsfast._core.base.world cimport TableWorld, invert
 from tsfast._core.listed.lease cimport Incumbent
 from tsfast._core.listed.posterior cimport incumbent_of
@@ -54,7 +54,7 @@ cdef class Backlog:
 
     cdef Stretch jump(self, double bound, int64_t rounds) noexcept nogil:
         cdef double surprise = 0 if self.posterior.state.covers_all else (1 - bound) * weigh_outcomes(self, False)
-        cdef Stretch stretch = Stretch(quiet_rounds(self.rng, hazard(bound + surprise), rounds), CANDIDATE, 0)
+        cdef Stretch stretch = Stretch(quiet_rounds(self.rng, hazard_of(bound + surprise), rounds), CANDIDATE, 0)
         self.owed += stretch.quiet
         self.clock.now += stretch.quiet
         if surprise > 0 and stretch.quiet < rounds and uniform(self.rng) * (bound + surprise) < surprise:
@@ -113,17 +113,6 @@ cdef inline void credit(Backlog self, Py_ssize_t action, Py_ssize_t observation,
     if count:
         (<TableWorld>self.world).counts[action, observation] += count
         hold(self, action, observation, count)
-
-
-cdef inline double hazard(double chance) noexcept nogil:
-    """-log(1 - chance). The series is exact in double precision, and spares a call at most events."""
-    cdef double square = chance * chance
-    if chance < 0.01:
-        return chance * (
-            (1 + chance / 2) + square * (1.0 / 3 + chance / 4)
-            + square * square * ((1.0 / 5 + chance * (1.0 / 6)) + square * (1.0 / 7 + chance / 8))
-        )
-    return -log1p(-min(chance, 1.0))
 
 
 cdef double weigh_outcomes(Backlog self, bint covered) noexcept nogil:

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 import numpy as np
 
 from tsfast._core.actions.optimiser cimport length_of
-from tsfast._core.base.world cimport TableWorld
+from tsfast._core.base.world cimport TableWorld, accumulate
 from tsfast._core.problems.arm_world cimport ArmWorld
 from tsfast._core.problems.feedback cimport CASCADE, MAX
 
@@ -39,7 +39,7 @@ cdef class RewardWorld(TableWorld):
 
 cdef void tabulate(RewardWorld self) noexcept nogil:
     cdef Py_ssize_t action, i, y, top = self.chances.shape[1] - 1
-    cdef double mean, total
+    cdef double mean
     cdef double* row
     for action in range(self.actions.shape[0]):
         self.lacks[action], row = self.arms.gap(&self.actions[action, 0]), &self.chances[action, 0]
@@ -50,10 +50,4 @@ cdef void tabulate(RewardWorld self) noexcept nogil:
             for y in range(min(i, top - 1), -1, -1):
                 row[y + 1] += row[y] * mean
                 row[y] *= 1 - mean
-        total, i = 0, 0
-        for y in range(top + 1):
-            total += row[y]
-            self.sums[action, y] = total
-            i = y if row[y] > 0 else i
-        for y in range(i, top + 1):  # so rounding never yields an impossible observation
-            self.sums[action, y] = 2
+        accumulate(row, &self.sums[action, 0], top + 1)
