@@ -1,6 +1,6 @@
 """Map where approximate Thompson sampling works, as the table of docs/particle-filter.md.
 
-    python benchmarks/filter_map.py [--work 2e10] [--rounds 2000] [--only max]
+    python benchmarks/filter_map.py [--work 2e10] [--rounds 2000] [--only max] [--runs N] [--seed 0]
 
 Each case draws its truths from the prior, and is judged twice: by the truth's rank in each marginal, which should be
 uniform, and by the regret of the particle filter with ten times the effort, on the same truths.
@@ -56,16 +56,17 @@ def share_outside(found):
     return f"{100 * shares.mean():.0f} ± {100 * stats.sem(shares):.0f}"
 
 
-def row(problem, rounds, work):
-    runs = int(np.clip(work / (rounds * engine_for(problem, HARDER).first_allowance), FEWEST_RUNS, MOST_RUNS))
-    options = {"runs": runs, "seed": 0, "skip": False, "workers": 1, "progress": False}
+def row(problem, rounds, work, runs, seed):
+    runs = runs or int(np.clip(work / (rounds * engine_for(problem, HARDER).first_allowance), FEWEST_RUNS, MOST_RUNS))
+    seeds = seed * MOST_CALIBRATIONS + np.arange(min(runs, MOST_CALIBRATIONS))
+    options = {"runs": runs, "seed": seed, "skip": False, "workers": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         usual, harder = (ts.simulate(problem, "prior", rounds, policy=each, **options) for each in (None, HARDER))
+        found = np.array([ranks(problem, rounds, seed) for seed in seeds.tolist()])
     ours, theirs = usual.regret[:, -1], harder.regret[:, -1]
     ratio = theirs.mean() / ours.mean()
     error = stats.sem(theirs - ratio * ours) / ours.mean()
-    found = np.array([ranks(problem, rounds, seed) for seed in range(min(runs, MOST_CALIBRATIONS))])
     sweeps = usual.diagnostics.get("late_sweeps")
     return [
         "Gaussian" if sweeps is None else f"{np.median(sweeps):.0f}",
@@ -84,12 +85,15 @@ def main(arguments=None):
     parser.add_argument("--work", type=float, default=2e10, help="for each case: very roughly nanoseconds")
     parser.add_argument("--rounds", type=int, default=2000)
     parser.add_argument("--only", default="", help="the cases whose feedback and name begin so, such as 'max 2 of'")
+    parser.add_argument("--runs", type=int, help="in place of as many as the work buys")
+    parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args(arguments)
     print("| Feedback | Case | Late sweeps | Outside, % | Most played | p | Regret | effort=10, % | Runs | Warns |")
     print("|---|---|--:|--:|--:|--:|--:|--:|--:|---|")
     for feedback, name, problem in cases():
         if f"{feedback} {name} ".startswith(asked.only):
-            print("|", " | ".join([feedback, name, *row(problem, asked.rounds, asked.work)]), "|", flush=True)
+            cells = row(problem, asked.rounds, asked.work, asked.runs, asked.seed)
+            print("|", " | ".join([feedback, name, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":

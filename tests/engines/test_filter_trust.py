@@ -11,6 +11,7 @@ from checks import assert_mean
 
 import tsfast as ts
 from tsfast._core.agents.probes import sample_values
+from tsfast._engines.trust import check_survey
 
 HARD = ts.SubsetProblem(ts.BetaPrior(40), 20, "sum")
 EASY = ts.SubsetProblem(ts.BetaPrior(10), 3, "max")
@@ -40,6 +41,48 @@ def test_the_effort_that_it_asks_for_ends_the_warning():
         simulate(EASY, ts.Thompson(effort=0.02), 1000, skip=False)
     effort = float(re.search(r"effort=([\d.]+)", str(caught[0].message))[1])
     assert "Warning" not in simulate(EASY, ts.Thompson(effort=effort), 1000, skip=False).summary()
+
+
+def test_makespans_need_more_sweeps_than_totals():
+    totals, makespan = (ts.SchedulingProblem(ts.GammaPrior(10, 4, 4), 2, seen) for seen in ("totals", "makespan"))
+    assert "Warning" not in simulate(totals, None, 2000).summary()
+    with pytest.warns(ts.ApproximationWarning, match="where 50 are needed. Use Thompson.effort="):
+        simulate(makespan, None, 2000)
+
+
+def after_makespans(policy):
+    """Two partitions fix little more than their longer machine's load, which leaves a long ridge."""
+    problem = ts.SchedulingProblem(ts.GammaPrior(10), 2, "makespan")
+    agent, rng = ts.Agent(problem, policy, seed=0), np.random.default_rng(0)
+    actions = rng.integers(2, size=(2, 10)).repeat(500, axis=0)
+    durations = rng.exponential(np.arange(1, 11), actions.shape)
+    agent.update_many(actions, np.maximum(*((durations * (actions == machine)).sum(axis=1) for machine in (0, 1))))
+    return agent
+
+
+@pytest.mark.parametrize("estimate", ["marginals", "action_probabilities"])
+def test_an_estimate_from_too_short_a_chain_warns_and_effort_mends_it(monkeypatch, estimate):
+    monkeypatch.setattr("tsfast._engines.filter.SURVEY_WORK", 2e7)
+    with pytest.warns(ts.ApproximationWarning, match="still drifting in .* of 10 means.*effort=10") as caught:
+        getattr(after_makespans(None), estimate)()
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        getattr(after_makespans(ts.Thompson(effort=30)), estimate)()
+
+
+def test_only_a_unit_that_drifts_is_counted():
+    values = np.random.default_rng(0).normal(size=(100, 2, 500))
+    values[:, :, 0] = 0.1  # a grid arm that has settled
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_survey(values, 1)
+        check_survey(values.reshape(1, 200, 500), 1)  # many particles need no second sweep
+    with pytest.warns(ts.ApproximationWarning, match="after 3 sweeps"):
+        check_survey(values[:3], 1)
+    values[:, :, 1] += np.linspace(0, 10, 100)[:, None]
+    with pytest.warns(ts.ApproximationWarning, match="in 1 of 500 means after 100 sweeps"):
+        check_survey(values, 1)
 
 
 @pytest.mark.parametrize("rounds", [1, 10, 3000, 10**8])

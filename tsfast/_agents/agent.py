@@ -172,6 +172,8 @@ class Agent(CompiledAgent, Saveable):
     def marginals(self) -> list[Any]:
         """The posterior of each arm's or job's mean, as a frozen `scipy.stats` distribution.
 
+        The particle filter estimates them, and warns if its chain was too short.
+
         Raises:
             ValueError: If the problem has no arms or jobs, or the policy keeps no posterior of them.
         """

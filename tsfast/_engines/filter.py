@@ -26,6 +26,7 @@ from .distributions import discrete
 from .over_arms import ArmEngine
 from .policies import Policy, Thompson
 from .registry import register
+from .trust import check_survey
 
 # Work is in the kernels' units, very roughly nanoseconds.
 FEWEST_UNITS = 10  # a smaller problem gets the allowance of this many, which costs little
@@ -35,7 +36,7 @@ MOST_WEIGHING = 6e7  # the work of weighing all the particles once
 LARGEST_SIZES = {"sum": 500, "mean": 500, "max": 10_000}  # beyond them, the scores of one record would hold off Ctrl-C
 MOST_SKETCH_BYTES = 2**27  # for skipping: enough for 100 arms at any size
 SURVEY_DRAWS = 20_000
-SURVEY_WORK = 1e9
+SURVEY_WORK = 1e9  # times the effort, if that is above 1
 
 
 def require_cloud(n_particles: int, model: Model, limit: int) -> int:
@@ -130,10 +131,14 @@ class FilterEngine(Engine[FilterKernel]):
         copy = snapshot.copy_into(self.kernel(), kernel)
         most = max(1, min(SURVEY_DRAWS, MOST_UNITS // kernel.n_values) // self.n_particles)
         draws: list[np.ndarray] = []
-        work = 0.0
-        while len(draws) < most and work < SURVEY_WORK:
+        values = []
+        effort, work = max(self.effort, 1), 0.0
+        while len(draws) < most and work < effort * SURVEY_WORK:
             work += copy.sweep()
             draws.append(read(copy))
+            values.append(copy.values())
+        if len(draws) < most:
+            check_survey(np.array(values), effort)
         return np.concatenate(draws), np.tile(copy.probabilities(), len(draws))
 
     def posterior(self, kernel: FilterKernel) -> Floats:

@@ -1,4 +1,4 @@
-"""Whether the particle filter kept up with its posterior, judged from its runs' diagnostics."""
+"""Whether the particle filter kept up with its posterior, in a job's runs or in an agent's estimates."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tsfast._base.caller import warn
+from tsfast._base.checks import Floats
 from tsfast._problems.base import Problem
 
 from .policies import Policy, Thompson
@@ -14,16 +16,19 @@ from .propagation import suits_a_gaussian
 
 # While the rounds double, the posterior moves by about a standard deviation in every direction, so the sweeps in that
 # time are what counts. Below about this many, more effort lowered regret by over 15% (see docs/particle-filter.md).
-# Sums need the most: a sweep does little along their ridges.
-FEWEST_SWEEPS = {"sum": 80, "mean": 80, "totals": 8}
+# Sums and makespans need the most: a sweep does little along their ridges.
+FEWEST_SWEEPS = {"sum": 80, "mean": 80, "totals": 8, "makespan": 50}
 FEWEST_OTHERWISE = 15
 MOST_LAGGING = 0.25  # the share of the runs that may fall short
+STRETCHES = 4  # of a survey, whose means should agree
+MOST_DRIFT = 0.5  # the share of a unit's variance that may lie between them: n independent draws give about 3 / n
 
 
 class ApproximationWarning(UserWarning):
     """The particle filter fell behind its posterior, so the regret may be far from Thompson sampling's.
 
-    It comes when a job finishes, and names the cause and the setting that helps. `summary()` says the same.
+    It comes when a job finishes, and names the cause and the setting that helps. `summary()` says the same. An agent
+    gives it where `marginals()` or `action_probabilities()` rests on too short a chain.
     """
 
 
@@ -49,3 +54,18 @@ def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray
         f"too high. Its moves must read the whole history, and made about {typical:.2g} sweeps in the last half of a "
         f"run, where {fewest} are needed. {advice}"
     )
+
+
+def check_survey(values: Floats, effort: float) -> None:
+    """Warn if some unit's `values[sweep, particle, unit]` were still drifting when a survey ran out of work."""
+    draws = values.reshape(-1, values.shape[-1])
+    stretches = np.array_split(draws, min(STRETCHES, len(draws)))
+    between = np.var([stretch.mean(axis=0) for stretch in stretches], axis=0)
+    drifting = (between > MOST_DRIFT * draws.var(axis=0)) & (np.ptp(draws, axis=0) > 0) | (len(draws) < STRETCHES)
+    if drifting.any():
+        warn(
+            f"the particle filter was still drifting in {drifting.sum():,} of {len(drifting):,} means after "
+            f"{len(values):,} sweeps, so this estimate is too sure of itself. Use Thompson(effort={10 * effort:g}), "
+            "and expect it to take that much longer",
+            ApproximationWarning,
+        )
