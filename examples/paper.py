@@ -4,6 +4,7 @@ Runs are stored as they finish, so after Ctrl-C the same command carries on. doc
 """
 
 import argparse
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ scales.add_argument("--small", action="store_true", help="two short runs of smal
 parser.add_argument("--store", type=Path, default=Path("paper-runs"), help="the folder for runs (default: paper-runs)")
 parser.add_argument("--workers", type=int, help="threads (default: one for each core)")
 options = parser.parse_args()
+warnings.simplefilter("ignore", ts.SlowRunWarning)  # some panels play every round, and the bar shows their pace
 
 MANY_ARMS, GRID_ARMS = (60, 7) if options.small else (100, 10)
 LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9]
