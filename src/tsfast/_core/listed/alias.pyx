@@ -5,7 +5,21 @@ from libc.math cimport INFINITY
 import numpy as np
 
 from tsfast._core.listed.passes cimport BLOCK, passes
-from tsfast._core.base.rng cimport below, uniform
+from tsfast._core.base.rng cimport below, next_bits, uniform
+
+# Without the empty statement, GCC takes a function that only prefetches to do nothing, and drops its calls.
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define tsfast_prefetch(place) do { __builtin_prefetch(place); __asm__ volatile(""); } while (0)
+    #else
+    #define tsfast_prefetch(place) ((void)0)
+    #endif
+    """
+    void prefetch "tsfast_prefetch"(const void* place) noexcept nogil
+
+cdef enum:
+    MOST_IN_CACHE = 1 << 18  # entries: a megabyte of weights
 
 
 cdef class AliasTable:
@@ -51,16 +65,39 @@ cdef class AliasTable:
         return total / UNITS
 
     cdef Py_ssize_t draw(self, Rng* rng, Py_ssize_t n) noexcept nogil:
-        cdef Py_ssize_t block, i, passed
+        cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, block, i, passed
         cdef int32_t target, running
         cdef const int32_t* weights
         while True:  # again only if rounding leaves the target past the block's last weight
-            block = below(rng, (n + BLOCK - 1) // BLOCK)
-            block += (self.alias[block] - block) * (uniform(rng) >= self.keep[block])
+            block = draw_block(self, rng, blocks)
             target, running, passed = <int32_t>(uniform(rng) * self.sums[block]), 0, 0
+            if n > MOST_IN_CACHE:
+                look_ahead(self, rng[0], blocks)
             weights = &self.weights[block * BLOCK]
             for i in range(BLOCK):
                 running += weights[i]
                 passed += running <= target
             if passed < BLOCK:
                 return block * BLOCK + passed
+
+
+cdef inline Py_ssize_t draw_block(AliasTable table, Rng* rng, Py_ssize_t blocks) noexcept nogil:
+    cdef Py_ssize_t block = below(rng, blocks)
+    return block + (table.alias[block] - block) * (uniform(rng) >= table.keep[block])
+
+
+cdef inline void look_ahead(AliasTable table, Rng copy, Py_ssize_t blocks) noexcept nogil:
+    """Fetch what the next two draws will read if both follow a rejection, which takes one more random number.
+
+    A draw from a large table otherwise waits for memory three times. This changes no draw: a wrong guess costs time.
+    """
+    next_bits(&copy)
+    cdef Py_ssize_t block = draw_block(table, &copy, blocks)
+    prefetch(&table.sums[block])
+    prefetch(&table.weights[block * BLOCK])
+    prefetch(&table.weights[block * BLOCK + BLOCK - 1])
+    next_bits(&copy)
+    next_bits(&copy)
+    block = below(&copy, blocks)
+    prefetch(&table.keep[block])
+    prefetch(&table.alias[block])
