@@ -15,7 +15,7 @@ from .policies import Policy, Thompson
 from .propagation import suits_a_gaussian
 
 # While the rounds double, the posterior moves by about a standard deviation in every direction, so the sweeps in that
-# time are what counts. Below about this many, more effort lowered regret by over 15% (see docs/particle-filter.md).
+# time are what counts. Below about this many, the filter failed a test of docs/particle-filter.md.
 # Sums and makespans need the most: a sweep does little along their ridges.
 FEWEST_SWEEPS = {"sum": 80, "mean": 80, "totals": 8, "makespan": 50}
 FEWEST_OTHERWISE = 15
