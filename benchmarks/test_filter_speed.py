@@ -88,7 +88,7 @@ def test_peak_memory(note, size):
 
 
 def test_figure_1_right(measure, ratio, note, size):
-    """The regret to match is 89 ± 3: the first release's, over 21 runs. Ours is 99 ± 3, over 32."""
+    """The regret to match is 95 ± 2: the first release's, over 80 runs. docs/paper.md has ours."""
     (horizon, runs), label = size((10**6, 8), (100, 2)), "10^6 rounds of Figure 1 (right)"
     problem, truth = ts.SubsetProblem(ts.BetaPrior(100), 3, "max"), np.arange(1, 101) / 101
     result = measure(label, lambda: simulate(problem, truth, horizon, runs=runs), runs * horizon / 10**6, repeats=1)
