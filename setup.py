@@ -87,6 +87,11 @@ def extension(name: str, sources: list[str]) -> Extension:
 
 
 class Build(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        # Set here because an editable install makes this command afresh, without the options given to `setup`.
+        self.parallel, self.force = self.parallel or os.cpu_count(), True
+
     def run(self) -> None:
         super().run()
         shutil.copy(PUBLIC_PXD, Path(self.get_ext_fullpath("tsfast.embed")).parent)  # where a cimport looks
@@ -127,8 +132,4 @@ modules = [
     for path in SOURCES
     if path.suffix == ".pyx"
 ]
-setup(
-    ext_modules=[*modules, extension(SHARED, [])],
-    cmdclass={"build_ext": Build},
-    options={"build_ext": {"parallel": os.cpu_count(), "force": True}},
-)
+setup(ext_modules=[*modules, extension(SHARED, [])], cmdclass={"build_ext": Build})
