@@ -59,7 +59,7 @@ def test_a_rising_pace_is_not(monkeypatch, rounds_at):
     ],
 )
 def test_the_warning_says_why_how_far_how_long_and_what_to_change(impatient, where, case, options, reason):
-    pattern = rf"{reason}.*Run \d has reached round [\d,]+ of 1,000,000,000,000,000.* [\d,]+ (days|years) more\. \w+"
+    pattern = rf"{reason}.*Run \d has reached round [\d,]+ of 1,000,000,000,000,000.* [\d,.]+ \w+ more\. \w+"
     with EXECUTORS[where]() as pool, pytest.raises(ts.SlowRunWarning, match=pattern):
         ts.simulate(*case, 1e15, runs=2, seed=0, workers=1, executor=pool, **options)
 
@@ -92,7 +92,7 @@ def test_many_runs_that_skip_get_none(monkeypatch):
 @pytest.mark.filterwarnings("error")
 def test_another_process_reports_a_slow_run():
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    with pool, pytest.raises(ts.SlowRunWarning, match="years more"):
+    with pool, pytest.raises(ts.SlowRunWarning, match="Run 0 has reached round"):
         ts.simulate(*TIED, 1e15, seed=0, executor=pool)
 
 

@@ -24,9 +24,8 @@ cdef class RewardWorld(TableWorld):
             raise ValueError("these arms, actions and rewards do not go together")
         self.action_width = self.observation_width = 1
         self.arms, self.actions, self.rewards, self.n_counted = arms, actions, rewards, shape[0]
-        self.outcomes = self.chances = np.empty(shape)
-        self.cdf = self.sums = np.empty(shape)
-        self.gaps = self.lacks = np.empty(shape[0])
+        self.chances, self.sums, self.lacks = np.empty(shape), np.empty(shape), np.empty(shape[0])
+        self.outcomes, self.cdf, self.gaps = self.chances, self.sums, self.lacks
         self.counts = np.zeros(shape, np.int64)
         tabulate(self)
 
