@@ -73,7 +73,7 @@ def extension(name: str, sources: list[str]) -> Extension:
     macros = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("TSFAST_CHECKED", str(int(CHECKED)))]
     if name.endswith(".stamp"):  # a saved agent's working arrays are valid only for the kernels that wrote them
         macros.append(("TSFAST_SOURCES", f"0x{digest(*SOURCES)}ULL"))
-    libraries = ["npyrandom", "npymath"] * name.endswith(".draws")  # NumPy's samplers, which it ships for linking
+    libraries = ["npyrandom", "npymath"] * name.endswith(".seeds")  # NumPy's samplers, which it ships for linking
     return Extension(
         name,
         sources,

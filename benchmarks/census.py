@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import tsfast as ts
-from tsfast._core.base.monitor import Monitor
+from tsfast._core.base.kernel import Monitor
 from tsfast._core.base.rounds import Runner
 from tsfast._engines.listed import ListedEngine
 from tsfast._engines.registry import engine_for

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 import tsfast as ts
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._engines import engine_for
 
 HARDER = ts.Thompson(effort=10)

@@ -13,24 +13,24 @@ from ._agents.agent import Agent
 from ._agents.batch import AgentBatch
 from ._analysis import Analysis, LowerBound, PathBound, analyze
 from ._base.memory import TooLargeError as _TooLargeError
-from ._engines.custom import CustomPolicy
-from ._engines.index_policies import CKLUCB, CUCB, KLUCB, UCB1, IndexPolicy
-from ._engines.policies import BetaThompson, LinearThompson, Thompson
 from ._engines.trust import ApproximationWarning
 from ._include import get_include
-from ._problems.cascade import CascadeProblem
-from ._problems.combinatorial import CombinatorialProblem
+from ._policies.base import BetaThompson, LinearThompson, Thompson
+from ._policies.custom import CustomPolicy
+from ._policies.indexed import CKLUCB, CUCB, KLUCB, UCB1, IndexPolicy
+from ._problems.arms.cascade import CascadeProblem
+from ._problems.arms.combinatorial import CombinatorialProblem
+from ._problems.arms.subsets import SubsetProblem
 from ._problems.discrete.function import FunctionProblem
-from ._problems.gaussian import GaussianPrior
 from ._problems.likelihood import LikelihoodProblem
-from ._problems.priors import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
+from ._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
+from ._problems.priors.gaussian import GaussianPrior
 from ._problems.routing import RoutingProblem
 from ._problems.scheduling import DurationPrior, GammaPrior, SchedulingProblem
 from ._problems.structures.matchings import matchings
 from ._problems.structures.paths import paths
 from ._problems.structures.trees import spanning_trees
-from ._problems.subsets import SubsetProblem
-from ._problems.table import TableProblem
+from ._problems.tabular import TableProblem
 from ._results.comparison import Comparison
 from ._results.experiment import Experiment as _Experiment
 from ._results.result import Result

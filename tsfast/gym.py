@@ -11,14 +11,14 @@ import numpy as np
 from ._base import checks
 from ._base.checks import Floats
 from ._base.memory import TooLargeError
-from ._core.base.draws import Draws
+from ._core.base.seeds import Draws
 from ._core.base.world import World
 from ._core.problems.arm_space import LARGEST_OBSERVATION
 from ._problems.arms.problem import ProblemOverArms
+from ._problems.arms.subsets import SubsetProblem
 from ._problems.base import Problem, check_problem
-from ._problems.priors import BetaPrior
+from ._problems.priors.bernoulli import BetaPrior
 from ._problems.scheduling import SchedulingProblem
-from ._problems.subsets import SubsetProblem
 from ._results.truths import Truths, check_truth, truths_of
 
 if TYPE_CHECKING:

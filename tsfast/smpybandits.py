@@ -9,9 +9,10 @@ import numpy as np
 from ._agents.agent import Agent
 from ._base import checks
 from ._base.checks import Floats, Ints
-from ._engines.policies import Policy, check_policy
-from ._problems.priors import BetaPrior, Prior
-from ._problems.subsets import SubsetProblem
+from ._policies.base import Policy, check_policy
+from ._problems.arms.subsets import SubsetProblem
+from ._problems.priors.base import Prior
+from ._problems.priors.bernoulli import BetaPrior
 
 __all__ = ["AgentPolicy"]
 

@@ -13,8 +13,8 @@ from scipy.optimize import linprog
 from scipy.special import rel_entr
 
 import tsfast as ts
-from tsfast._analysis.closed_forms import FORMS
 from tsfast._analysis.geometry import divergence
+from tsfast._analysis.upper.closed_forms import FORMS
 
 TAU = 1.1 / 0.9 * math.log(10**6)
 TINY = ts.SubsetProblem(ts.geometric_grid(3, 0.5, 3), 2, "max"), [0.5, 0.75, 0.75]

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import tsfast as ts
-from tsfast._analysis import deadline, dominance, packing, search
-from tsfast._analysis.deadline import Deadline
+from tsfast._analysis.upper import deadline, dominance, packing, search
+from tsfast._analysis.upper.deadline import Deadline
 
 
 def tau_of(horizon, epsilon):

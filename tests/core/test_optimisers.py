@@ -15,7 +15,7 @@ from tsfast._core.base.kernel import Kernel
 from tsfast._core.problems.arm_space import ArmSpace
 from tsfast._problems.structures.matchings import matchings
 from tsfast._problems.structures.paths import paths
-from tsfast._problems.structures.subsets import AllSubsets, ListedSets
+from tsfast._problems.structures.sets import AllSubsets, ListedSets
 from tsfast._problems.structures.trees import spanning_trees
 
 KINDS = ["sets", "acyclic", "forest", "cyclic", "undirected", "trees", "matchings"]

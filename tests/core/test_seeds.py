@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 import tsfast as ts
 from tsfast._base.checks import child_seed
-from tsfast._core.base.draws import Draws, RunDraws
-from tsfast._core.base.seeds import Seeds
+from tsfast._core.base.seeds import Draws, RunDraws, Seeds
 
 WORDS = st.integers(0, 2**200)
 

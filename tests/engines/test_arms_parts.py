@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import tsfast as ts
-from tsfast._core.agents.probes import sample_values
+from tsfast._core.agents.choosers import sample_values
 
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 SQUARE = [(0, 1), (1, 2), (2, 3), (0, 3), (0, 2)]  # with one diagonal

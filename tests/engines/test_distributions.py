@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import tsfast as ts
-from tsfast._engines import distributions
+from tsfast._readouts import marginals, top_draws
 
 LIMIT = 2**31
 
@@ -22,7 +22,7 @@ def subsets(n_arms, size):
 
 def beta_chances(a, b, size=1):
     a, b = np.broadcast_arrays(np.array(a, float), np.array(b, float))
-    return distributions.top_beta_subset_chances(a, b, subsets(len(a), size), LIMIT)
+    return top_draws.top_beta_subset_chances(a, b, subsets(len(a), size), LIMIT)
 
 
 @pytest.mark.parametrize(("feedback", "policy"), [("full", None), ("max", None), ("max", ts.Thompson(particles=50))])
@@ -40,7 +40,7 @@ def test_a_discrete_marginal_is_frozen(feedback, policy):
 
 
 def test_a_settled_marginal_keeps_its_spread():
-    assert distributions.discrete(np.array([0.7, 0.8]), np.array([1e-20, 1])).std() == pytest.approx(1e-11, abs=1e-17)
+    assert marginals.discrete(np.array([0.7, 0.8]), np.array([1e-20, 1])).std() == pytest.approx(1e-11, abs=1e-17)
 
 
 @given(st.integers(0, 10**6))
@@ -89,7 +89,7 @@ def test_normal_draws():
     x = np.linspace(-15, 15, 30_001)
     under = np.array([law.cdf(x) for law in laws])
     least = [integrate.trapezoid(laws[i].pdf(x) * np.delete(1 - under, i, 0).prod(0), x) for i in range(4)]
-    chances = distributions.top_normal_subset_chances(means, sds, subsets(4, 3), LIMIT)
+    chances = top_draws.top_normal_subset_chances(means, sds, subsets(4, 3), LIMIT)
     np.testing.assert_allclose(chances[::-1], least, atol=1e-7)
 
 
@@ -104,9 +104,7 @@ def test_grid_chances_match_a_list_of_all_draws(seed):
     for levels in itertools.product(range(2), repeat=n_arms):
         sums = values[range(n_arms), levels][actions].sum(axis=1)
         expected += chances[range(n_arms), levels].prod() * (sums == sums.max()) / np.sum(sums == sums.max())
-    found = distributions.top_subset_chances(
-        np.arange(n_arms).repeat(2), values.ravel(), chances.ravel(), actions, LIMIT
-    )
+    found = top_draws.top_subset_chances(np.arange(n_arms).repeat(2), values.ravel(), chances.ravel(), actions, LIMIT)
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 

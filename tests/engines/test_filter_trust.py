@@ -10,7 +10,7 @@ import pytest
 from checks import assert_mean
 
 import tsfast as ts
-from tsfast._core.agents.probes import sample_values
+from tsfast._core.agents.choosers import sample_values
 from tsfast._engines.trust import check_survey
 
 HARD = ts.SubsetProblem(ts.BetaPrior(40), 20, "sum")

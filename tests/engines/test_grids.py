@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import tsfast as ts
 from tsfast._base import bar
-from tsfast._problems import footprint
-from tsfast._problems.classes import Classes, Labelling
+from tsfast._problems.listing import footprint
+from tsfast._problems.listing.classes import Classes, Labelling
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import tsfast as ts
-from tsfast._core.agents.probes import sample_values
+from tsfast._core.agents.choosers import sample_values
 
 SETS = [(0,), (1, 2), (0, 3, 4), (2, 4)]
 MEANS = np.arange(1, 101) / 101
@@ -118,7 +118,7 @@ def test_draws_have_the_posterior_s_mean_and_covariance():
     [({}, [0, 1, 2, 3]), ({"mask": [1, 1, 1, 0, 1]}, [0, 1, 3]), ({"available": [(2, 4), (0, 3, 4)]}, [2, 3])],
 )
 def test_selections_follow_the_posterior(costs, options, allowed, monkeypatch):
-    monkeypatch.setattr("tsfast._engines.over_arms.MOST_DRAWS", 10_000)
+    monkeypatch.setattr("tsfast._engines.optimising.MOST_DRAWS", 10_000)
     agent, mean, covariance = taught(costs)
     draws = np.random.default_rng(0).multivariate_normal(mean, covariance, 50_000) * (-1 if costs else 1)
     best = np.array([draws[:, SETS[action]].sum(axis=1) for action in allowed]).argmax(axis=0)

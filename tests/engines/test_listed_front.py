@@ -8,7 +8,7 @@ from checks import assert_frequencies, tally
 
 import tsfast as ts
 from tsfast._core.listed import tuning
-from tsfast._problems import footprint
+from tsfast._problems.listing import footprint
 
 PARALLEL, STRIDE, MOST_SPLIT = 3, 8, 4096
 EAGER = {"round_cost": 1e12, "front_margin": 100}  # a front at once, of nearly every particle

@@ -83,7 +83,7 @@ def test_a_log_counts_alike_in_any_order_and_as_means():
 
 
 def test_reading_it_leaves_the_agent_alone(monkeypatch):
-    monkeypatch.setattr("tsfast._engines.over_arms.MOST_DRAWS", 100)
+    monkeypatch.setattr("tsfast._engines.optimising.MOST_DRAWS", 100)
     agent, twin = learnt(None), learnt(None)
     agent.marginals()
     with pytest.warns(UserWarning, match="estimated"):

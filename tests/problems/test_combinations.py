@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 
 import tsfast as ts
 from tsfast._cli import main
-from tsfast._engines import over_arms
+from tsfast._engines import optimising
 from tsfast.gym import BanditEnv
 
 pytestmark = pytest.mark.filterwarnings("ignore:no formula")
@@ -104,7 +104,7 @@ def test_runs_learn_the_best_action_and_are_scored_by_their_plays(parts):
 @pytest.mark.slow
 @each_combination
 def test_an_agent_draws_as_it_says_with_and_without_limits(parts, monkeypatch):
-    monkeypatch.setattr(over_arms, "MOST_DRAWS", 2**11)
+    monkeypatch.setattr(optimising, "MOST_DRAWS", 2**11)
     problem, draws = problem_of(*parts[:3]), 250
     agent = ts.Agent(problem, POLICIES[parts[3]], seed=0)
     episode(problem, agent, 4)

@@ -9,7 +9,7 @@ import reference
 from checks import assert_frequencies, assert_mean, assert_same_arrays
 
 import tsfast as ts
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 
 DIAMOND = [("s", "a"), ("s", "b"), ("a", "t"), ("b", "t"), ("a", "b")]
 MEANS = np.array([0.75, 0.25, 0.5, 0.75, 0.25])

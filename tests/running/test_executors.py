@@ -15,7 +15,7 @@ from checks import assert_same_arrays
 from playing import AGENTS
 
 import tsfast as ts
-from tsfast._problems.tables import Tables
+from tsfast._problems.listing.tables import Tables
 from tsfast._running import executors, job, tasks, threads
 
 PROBLEM, TRUTH = CASES["max-small"]()

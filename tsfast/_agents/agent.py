@@ -10,7 +10,7 @@ from tsfast._base import checks
 from tsfast._base.checks import Floats
 from tsfast._core.agents.driver import Driver
 from tsfast._engines import engine_for
-from tsfast._engines.policies import Policy, check_policy
+from tsfast._policies.base import Policy, check_policy
 from tsfast._problems.available import Allowed, read_allowed
 from tsfast._problems.base import Problem, check_problem
 from tsfast._storage import snapshot

@@ -10,7 +10,7 @@ import numpy as np
 from tsfast._base import checks, memory
 from tsfast._base.checks import Ints
 from tsfast._core.agents.batch import Batch
-from tsfast._engines.policies import Policy
+from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, read_masks
 from tsfast._problems.base import Problem
 from tsfast._storage.archive import Saveable

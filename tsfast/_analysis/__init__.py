@@ -8,6 +8,6 @@ It imports `_problems` and the folders below that.
 
 from .analysis import Analysis, analyze
 from .lower import LowerBound
-from .path_bound import PathBound
+from .upper.interval import PathBound
 
 __all__ = ["Analysis", "LowerBound", "PathBound", "analyze"]

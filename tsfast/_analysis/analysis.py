@@ -10,11 +10,12 @@ from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, Ints
 from tsfast._problems.base import Problem
 
-from . import closed_forms, text
+from . import text
 from .conditions import Refused
 from .lower import LowerBound, lower_bound
-from .path_bound import PathBound, path_bound
 from .setting import Setting, threshold
+from .upper import closed_forms
+from .upper.interval import PathBound, path_bound
 
 TIME_LIMIT = 30.0
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from tsfast._base import equality
 from tsfast._base.checks import Floats, Ints
-from tsfast._problems.gaussian import GaussianPrior
-from tsfast._problems.priors import GridPrior
-from tsfast._problems.subsets import SubsetProblem
+from tsfast._problems.arms.subsets import SubsetProblem
+from tsfast._problems.priors.bernoulli import GridPrior
+from tsfast._problems.priors.gaussian import GaussianPrior
 
 from .conditions import Conditions
 from .geometry import divergence

@@ -12,12 +12,12 @@ import numpy as np
 from tsfast._base.checks import Floats, Ints
 from tsfast._base.memory import TooLargeError
 
-from . import closed_forms
 from .conditions import Refused
 from .lower import lower_bound
-from .path_bound import path_bound
 from .setting import Setting, threshold
 from .text import reason
+from .upper import closed_forms
+from .upper.interval import path_bound
 
 EPSILON = 0.01  # the bounds hold for every ε, and a small one shows their limiting slopes
 SEARCH_SECONDS = 1.5

@@ -12,7 +12,7 @@ import numpy as np
 from tsfast._base import equality
 from tsfast._base.checks import Floats
 from tsfast._problems.base import Problem
-from tsfast._problems.gaussian import GaussianPrior
+from tsfast._problems.priors.gaussian import GaussianPrior
 
 from . import covering
 from .conditions import Conditions, Refused

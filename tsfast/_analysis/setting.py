@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from tsfast._base import checks
+from tsfast._problems.arms.cascade import CascadeProblem
+from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.base import Problem, check_problem
-from tsfast._problems.cascade import CascadeProblem
-from tsfast._problems.priors import BetaPrior, ParticlePrior
-from tsfast._problems.subsets import SubsetProblem
+from tsfast._problems.priors.bernoulli import BetaPrior, ParticlePrior
 
 from .by_arm import ByArm
 from .conditions import Conditions, Refused

@@ -10,11 +10,11 @@ import numpy as np
 
 from tsfast._base.memory import TooLargeError
 
-from . import closed_forms
 from .conditions import Refused
 from .lower import lower_bound
-from .path_bound import path_bound
 from .setting import Setting
+from .upper import closed_forms
+from .upper.interval import path_bound
 
 ASSUMPTIONS = {
     1: "finitely many actions and observations",

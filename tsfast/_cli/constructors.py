@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import tsfast
-from tsfast._engines.policies import Policy
+from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem, Structure
 from tsfast._results.truths import AnyPrior, Truths
 

@@ -1,9 +1,10 @@
-"""Policies, and the engines that join a policy and a problem to a compiled kernel.
+"""The engines, which join a policy and a problem to a compiled kernel.
 
-Each engine says what it serves, and `engine_for` picks. It imports `_problems` and the folders below that.
+Each engine says what it serves, and `engine_for` picks. It imports `_policies`, `_readouts` and the folders below them.
 """
 
-from . import arms, custom, decoupled, filter, index, linear, listed, propagation, scheduling  # noqa: F401  # importing an engine's file registers it
+# Importing an engine's file registers it.
+from . import custom, decoupled, filter, independent, index, linear, listed, propagation, scheduling  # noqa: F401
 from .base import Engine
 from .registry import engine_for
 

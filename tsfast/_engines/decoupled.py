@@ -7,21 +7,21 @@ import numpy as np
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.actions.subsets import Subsets
 from tsfast._core.arms.beta import BetaMarginals
-from tsfast._core.arms.kernel import ArmsKernel
-from tsfast._core.arms.rewards import RewardsKernel
+from tsfast._core.arms.kernel import ArmsKernel, RewardsKernel
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
+from tsfast._policies.base import BetaThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.codec import Codec
+from tsfast._readouts import top_draws
 
-from . import distributions
-from .arms import ARM_BYTES
-from .base import Engine, Slowness, action_report
-from .policies import BetaThompson, Policy
+from .base import Engine
+from .independent import ARM_BYTES
 from .registry import register
-from .rewards import reward_laws
+from .reward_laws import reward_laws
+from .roles.simulator import Slowness, action_report
 
 ENDLESS = Slowness("it skips only where a problem has finitely many observations")
 
@@ -107,5 +107,5 @@ class BetaThompsonEngine(DecoupledEngine):
         allowed = allowed or self.everything()
         assert isinstance(kernel.inner, ArmsKernel) and isinstance(kernel.inner.marginals, BetaMarginals)
         a, b = (shapes[allowed.indices()] for shapes in kernel.inner.marginals.posterior())
-        chances = distributions.top_beta_subset_chances(a, b, np.arange(len(a))[:, None], self.problem.memory_limit)
+        chances = top_draws.top_beta_subset_chances(a, b, np.arange(len(a))[:, None], self.problem.memory_limit)
         return self.spread(chances, allowed)

@@ -15,17 +15,18 @@ from tsfast._core.filter.laplace import LEAST_SHAPE
 from tsfast._core.filter.model import Model
 from tsfast._core.filter.skipping import SkippingKernel
 from tsfast._core.filter.subset_models import LEAST_CHANCE, BetaSubsetModel, GridSubsetModel
+from tsfast._policies.base import Policy, Thompson
+from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
-from tsfast._problems.priors import BetaPrior, GridPrior
-from tsfast._problems.subsets import SubsetProblem
+from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior
+from tsfast._readouts.marginals import discrete
 from tsfast._storage import snapshot
 
-from .base import Engine, Resort, Slowness
-from .distributions import discrete
-from .over_arms import ArmEngine
-from .policies import Policy, Thompson
+from .base import Engine, Resort
+from .optimising import ArmEngine
 from .registry import register
+from .roles.simulator import Slowness
 from .trust import check_survey
 
 # Work is in the kernels' units, very roughly nanoseconds.

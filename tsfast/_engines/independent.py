@@ -14,17 +14,17 @@ from tsfast._core.arms.gaussian import GaussianMarginals
 from tsfast._core.arms.grid import GridMarginals
 from tsfast._core.arms.kernel import ArmsKernel
 from tsfast._core.arms.marginals import Marginals
+from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
-from tsfast._problems.gaussian import GaussianPrior
-from tsfast._problems.priors import BetaPrior, GridPrior, product_rows
-from tsfast._problems.weights import joint
+from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, product_rows
+from tsfast._problems.priors.gaussian import GaussianPrior
+from tsfast._problems.priors.weights import joint
+from tsfast._readouts import marginals, top_draws
 
-from . import distributions
-from .base import Slowness
-from .over_arms import ESTIMATE_CELLS, ArmEngine, Gains
-from .policies import LinearThompson, Policy
+from .optimising import ESTIMATE_CELLS, ArmEngine, Gains
 from .registry import register
+from .roles.simulator import Slowness
 
 ARM_BYTES = 280  # a kernel's memory for each arm
 
@@ -104,10 +104,10 @@ class BetaEngine(SmoothEngine):
         )
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
-        return list(map(distributions.beta, *self.parameters(kernel)))
+        return list(map(marginals.beta, *self.parameters(kernel)))
 
     def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return distributions.top_beta_subset_chances(first, second, actions, self.problem.memory_limit)
+        return top_draws.top_beta_subset_chances(first, second, actions, self.problem.memory_limit)
 
 
 @register
@@ -131,7 +131,7 @@ class GaussianEngine(SmoothEngine):
         return list(map(stats.norm, *self.parameters(kernel)))
 
     def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return distributions.top_normal_subset_chances(first, second, actions, self.problem.memory_limit)
+        return top_draws.top_normal_subset_chances(first, second, actions, self.problem.memory_limit)
 
 
 @register
@@ -192,7 +192,7 @@ class GridEngine(MarginalsEngine):
         return joint(self._levels(kernel))
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
-        return list(map(distributions.discrete, self.prior.values, self._levels(kernel)))
+        return list(map(marginals.discrete, self.prior.values, self._levels(kernel)))
 
     def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
         allowed, levels = allowed or self.everything(), self._levels(kernel)
@@ -201,7 +201,7 @@ class GridEngine(MarginalsEngine):
             return self._by_listing(kernel, levels, allowed)
         owners = np.repeat(np.arange(self.prior.n_arms), np.diff(self.first))
         kept = np.isin(owners, arms)
-        chances = distributions.top_subset_chances(
+        chances = top_draws.top_subset_chances(
             np.searchsorted(arms, owners[kept]),
             self.keys[kept],
             np.concatenate(levels)[kept],

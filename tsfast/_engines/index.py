@@ -10,16 +10,16 @@ from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
 from tsfast._core.index.arms import ArmIndexKernel
 from tsfast._core.index.kernel import IndexKernel, TableIndexKernel
+from tsfast._policies.base import Policy
+from tsfast._policies.indexed import CKLUCB, Indexed
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 
-from .base import Slowness
 from .decoupled import ENDLESS, DecoupledEngine, check_overlap
-from .index_policies import CKLUCB, Indexed
-from .over_arms import ArmEngine
-from .policies import Policy
+from .optimising import ArmEngine
 from .registry import register
-from .rewards import reward_laws
+from .reward_laws import reward_laws
+from .roles.simulator import Slowness
 
 ACTION_BYTES = 300  # an action's standing, and its place in a leap
 PIECES, PIECE_BYTES = 16, 48  # of an action's stream, roughly; a piece has 8 bytes more for each distinct reward

@@ -9,15 +9,15 @@ import numpy as np
 from tsfast._base import memory
 from tsfast._base.checks import Floats
 from tsfast._core.linear import gaussian
-from tsfast._core.linear.kernel import LinearKernel
+from tsfast._core.linear.gaussian import LinearKernel
+from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
-from tsfast._problems.gaussian import GaussianPrior
+from tsfast._problems.priors.gaussian import GaussianPrior
 
-from .base import Slowness
-from .over_arms import ArmEngine
-from .policies import LinearThompson, Policy
+from .optimising import ArmEngine
 from .registry import register
+from .roles.simulator import Slowness
 
 MOST_ARMS = 10_000  # beyond it, one round would hold off Ctrl-C
 FLATTEST = 1e9  # sd / noise. Beyond it, rounding in the arms that are still unknown would pass for evidence.

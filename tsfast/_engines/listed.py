@@ -12,15 +12,16 @@ from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import MovableTableWorld, World
 from tsfast._core.listed.kernel import ListedKernel
+from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
-from tsfast._problems.priors import GridPrior, ParticlePrior
+from tsfast._problems.priors.bernoulli import GridPrior, ParticlePrior
+from tsfast._readouts.marginals import discrete
 from tsfast._storage.recipe import digest
 
-from .base import Engine, Resort, Slowness
-from .distributions import discrete
-from .policies import Policy
+from .base import Engine, Resort
 from .registry import register
+from .roles.simulator import Slowness
 
 
 @register

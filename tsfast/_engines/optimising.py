@@ -10,13 +10,14 @@ import numpy as np
 from tsfast._base import equality
 from tsfast._base.caller import warn
 from tsfast._base.checks import Floats, Ints
-from tsfast._core.agents.choosers import ArmChooser, Chooser
-from tsfast._core.agents.probes import sample_choices, sample_values
+from tsfast._core.agents.choosers import ArmChooser, Chooser, sample_choices, sample_values
+from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
 
-from .base import CELLS, Engine, KernelT
-from .policies import Policy
+from .base import Engine
+from .roles.maker import KernelT
+from .roles.reader import CELLS
 
 MOST_DRAWS, FEWEST_DRAWS, ESTIMATE_CELLS = 2**18, 2**10, 2**25  # so that an estimate takes a few seconds at most
 CHOOSING = 8  # what an optimiser costs for each arm, in those cells

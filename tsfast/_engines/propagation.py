@@ -8,18 +8,19 @@ import numpy as np
 
 from tsfast._base.checks import Floats
 from tsfast._core.agents.driver import Driver
-from tsfast._core.linear import tilted
-from tsfast._core.linear.kernel import LinearKernel
+from tsfast._core.linear import propagation
+from tsfast._core.linear.gaussian import LinearKernel
 from tsfast._core.linear.propagation import PropagationKernel
+from tsfast._policies.base import Policy, Thompson
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
-from tsfast._problems.priors import BetaPrior
+from tsfast._problems.priors.bernoulli import BetaPrior
 from tsfast._storage import snapshot
 
-from .base import Resort, Slowness
+from .base import Resort
 from .linear import JointEngine, sees_sums
-from .policies import Policy, Thompson
 from .registry import register
+from .roles.simulator import Slowness
 
 # On subsets, the filter has less regret at smaller sizes, where a sum is far from normal. Among fewer arms it keeps
 # up, and it can skip. Among more, a round of the Gaussian costs more than one of the filter.
@@ -40,7 +41,7 @@ def suits_a_gaussian(problem: Problem) -> bool:
 
 def _has_usual_shapes(prior: BetaPrior) -> bool:
     shapes = np.concatenate([prior.a, prior.b])
-    return bool(shapes.min() >= tilted.LEAST_SHAPE and shapes.max() <= tilted.MOST_SHAPE)
+    return bool(shapes.min() >= propagation.LEAST_SHAPE and shapes.max() <= propagation.MOST_SHAPE)
 
 
 @register
@@ -63,7 +64,7 @@ class PropagationEngine(JointEngine):
         self.prior = self.arms.prior
         if not _has_usual_shapes(self.prior):
             raise ValueError(
-                f"{self.name} needs Beta shapes between {tilted.LEAST_SHAPE} and {tilted.MOST_SHAPE:g}: "
+                f"{self.name} needs Beta shapes between {propagation.LEAST_SHAPE} and {propagation.MOST_SHAPE:g}: "
                 "change the prior, or use LinearThompson"
             )
 
@@ -91,7 +92,7 @@ class PropagationEngine(JointEngine):
 
         found = []
         for a, b, cavity in zip(self.prior.a, self.prior.b, self.settled(kernel).cavities(), strict=True):
-            edges, masses = tilted.histogram(a, b, *cavity, N_CELLS)
+            edges, masses = propagation.histogram(a, b, *cavity, N_CELLS)
             edges, first = np.unique(edges, return_index=True)  # near 0 and 1, cells round to nothing
             found.append(stats.rv_histogram((np.add.reduceat(masses, first[:-1]), edges), density=False)())
         return found

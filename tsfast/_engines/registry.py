@@ -6,10 +6,10 @@ import itertools
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
+from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem
 
 from .base import Engine
-from .policies import Policy
 
 EngineT = TypeVar("EngineT", bound=type[Engine[Any]])
 _ENGINES: list[type[Engine[Any]]] = []

@@ -7,7 +7,7 @@ import numpy as np
 from tsfast._base import memory
 from tsfast._base.checks import Floats
 from tsfast._core.base.world import TableWorld
-from tsfast._core.problems.reward_world import RewardWorld
+from tsfast._core.problems.arm_world import RewardWorld
 from tsfast._problems.base import Problem
 
 

@@ -12,15 +12,17 @@ from tsfast._core.filter.cloud import CloudKernel
 from tsfast._core.filter.kernel import FilterKernel
 from tsfast._core.filter.model import Model
 from tsfast._core.filter.schedule_models import GammaScheduleModel, ScheduleModel
+from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
 from tsfast._problems.scheduling import DurationPrior, GammaPrior, SchedulingProblem
+from tsfast._readouts.marginals import discrete
 
-from .base import Engine, KernelT, Resort, Slowness
-from .distributions import discrete
+from .base import Engine, Resort
 from .filter import FilterEngine, Tuning, require_cloud
-from .policies import Policy
 from .registry import register
+from .roles.maker import KernelT
+from .roles.simulator import Slowness
 
 
 class ScheduleEngine(Engine[KernelT]):

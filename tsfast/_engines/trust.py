@@ -9,9 +9,9 @@ import numpy as np
 
 from tsfast._base.caller import warn
 from tsfast._base.checks import Floats
+from tsfast._policies.base import Policy, Thompson
 from tsfast._problems.base import Problem
 
-from .policies import Policy, Thompson
 from .propagation import suits_a_gaussian
 
 # While the rounds double, the posterior moves by about a standard deviation in every direction, so the sweeps in that

@@ -1,4 +1,4 @@
-"""Policies: what to run on a problem. `engine_for` finds each one's engine."""
+"""The base of policies, and the kinds of Thompson sampling."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from tsfast._base import checks
-from tsfast._problems import gaussian
+from tsfast._problems.priors import gaussian
 from tsfast._storage.recipe import Recipe
 
 

@@ -10,7 +10,7 @@ from tsfast._core.index.formulas import DivergenceFormula, Formula, RootFormula
 from tsfast._storage.code import Code
 
 from . import own_index
-from .policies import Decoupled, Policy, check_reward_range
+from .base import Decoupled, Policy, check_reward_range
 
 
 class Indexed(Policy):

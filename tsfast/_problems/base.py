@@ -10,13 +10,13 @@ from typing import Any
 from tsfast._base import checks
 from tsfast._base.cache import Cache
 from tsfast._core.actions.optimiser import Optimiser
-from tsfast._core.agents.probes import Rewards
+from tsfast._core.agents.choosers import Rewards
 from tsfast._storage.recipe import Recipe, digest
 
 from .codec import Codec
-from .gaussian import GaussianPrior
 from .nature import FiniteNature, Nature
-from .priors import Prior
+from .priors.base import Prior
+from .priors.gaussian import GaussianPrior
 
 Action = tuple[int, ...]
 

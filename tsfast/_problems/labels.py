@@ -18,7 +18,7 @@ from tsfast._core.base.space import Space, TableSpace
 
 from .base import Problem
 from .codec import NumberedCodec
-from .table import check_rewards, full_rewards
+from .tabular import check_rewards, full_rewards
 
 READING_TOLERANCE = 1e-7  # a reported number may have passed through float32
 

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers, equality, memory
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, frozen
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 
-from .footprint import Footprint
 from .labels import LabelledCodec, LabelledProblem, Labels
-from .priors import GridPrior, ParticlePrior, Prior, product_rows
-from .table import TableNature, TableProblem
-from .weights import Weights
+from .listing.footprint import Footprint
+from .priors.base import Prior
+from .priors.bernoulli import GridPrior, ParticlePrior, product_rows
+from .priors.weights import Weights
+from .tabular import TableNature, TableProblem
 
 
 class LikelihoodProblem(LabelledProblem):

@@ -10,14 +10,14 @@ import numpy as np
 from tsfast._base import equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import TableWorld, World
 
-from .classes import Labelling
 from .codec import NumberedCodec
-from .footprint import Footprint
-from .tables import Tables
-from .weights import Weights
+from .listing.classes import Labelling
+from .listing.footprint import Footprint
+from .listing.tables import Tables
+from .priors.weights import Weights
 
 
 class Nature:

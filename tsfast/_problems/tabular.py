@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, equality, memory
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, frozen
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 
 from .base import Problem
-from .classes import Labelling
 from .codec import NumberedCodec
-from .footprint import Footprint
+from .listing.classes import Labelling
+from .listing.footprint import Footprint
 from .nature import NumberedNature
-from .weights import Weights
+from .priors.weights import Weights
 
 MAX_REWARD = 1e100  # so that sums and squares of 10^15 rewards stay finite
 

@@ -1,4 +1,4 @@
-"""Arms' marginals as SciPy distributions, and the chance that each subset draws the largest values.
+"""The chance that each subset draws the largest values.
 
 A subset is played when, for some *cut*, one of its arms draws the cut, its others more and the rest less. So its
 chance is an integral over the cut. The integral is taken from the top down, a block of cuts at a time, which bounds
@@ -25,20 +25,6 @@ NODES = 10  # Gauss points in a panel of log-odds
 # A panel holds at most one of the points where an arm's log-density has fallen this far. The largest of n draws lies
 # near a fall of log n, and spreads over about one unit, so the steps stay near one until n is in the millions.
 FALLS = np.array([0.125, 0.5, *range(1, 16), 17, 20, 24, 29, 36.0])
-
-
-def discrete(values: Floats, probabilities: Floats) -> Any:
-    from .frozen import Discrete
-
-    distinct, which = np.unique(values, return_inverse=True)
-    masses = np.bincount(which, probabilities)
-    return Discrete(distinct, masses / masses.sum())
-
-
-def beta(a: float, b: float) -> Any:
-    from scipy import stats
-
-    return stats.beta(a, b)
 
 
 def top_subset_chances(arms: Ints, values: Floats, chances: Floats, actions: Ints, limit: int) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 from tsfast._analysis.curves import EPSILON, Curves
 from tsfast._base import checks
 from tsfast._base.checks import Ints
-from tsfast._engines.index_policies import Indexed
-from tsfast._engines.policies import Decoupled, Policy, Thompson
+from tsfast._policies.base import Decoupled, Policy, Thompson
+from tsfast._policies.indexed import Indexed
 from tsfast._problems.base import Problem
 from tsfast._storage.recipe import digest
 

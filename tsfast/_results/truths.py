@@ -9,8 +9,7 @@ import numpy as np
 
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, frozen
-from tsfast._core.base.draws import Draws, RunDraws
-from tsfast._core.base.seeds import Seeds
+from tsfast._core.base.seeds import Draws, RunDraws, Seeds
 from tsfast._problems.base import Problem
 from tsfast._storage.recipe import Recipe
 
@@ -95,7 +94,7 @@ def truths_of(problem: Problem, source: Source, runs: Iterable[int], draws: Draw
     drawn = source._draw(draws)
     if _are_sound(problem, drawn):
         return drawn
-    with checks.naming(f"a draw from {source!r}"):  # uniform even if these agree, since another batch's may not
+    with checks.naming(f"a draw from {source!r}"):  # uniform even if these agree, since another parcel's may not
         return np.array([problem._nature.uniform(problem._nature.check(truth)) for truth in drawn])
 
 

@@ -9,13 +9,13 @@ from typing import Any
 from tsfast._base import bar, checks
 from tsfast._base.caller import warn
 from tsfast._engines import trust
-from tsfast._engines.base import Slowness
+from tsfast._engines.roles.simulator import Slowness
 from tsfast._storage import files
 
 from . import errors, executors, threads
 from .job import Job, Runs
 from .output import Output
-from .player import Batch
+from .player import Parcel
 from .progress import Progress
 from .slowness import Alarm, Watch
 
@@ -69,9 +69,9 @@ class _Work:
     def _on_threads(self, part: Runs, workers: int) -> None:
         watch = Watch(part.experiment.horizon)
 
-        def finished(batch: Batch) -> None:
-            part.add(batch.runs, batch.arrays)
-            self._alarm.count(part, batch)
+        def finished(parcel: Parcel) -> None:
+            part.add(parcel.runs, parcel.arrays)
+            self._alarm.count(part, parcel)
 
         def tick(under_way: threads.UnderWay) -> None:
             if not self._alarm.has_sounded:

@@ -110,10 +110,10 @@ class Pool:
         """Keep every finished run before anything is raised."""
         done = {future: self._flying.pop(future) for future in list(self._flying) if future.done()}
         for future, (part, _) in done.items():
-            if not future.cancelled() and not future.exception() and (answer := future.result()) and answer.batch:
-                part.add(answer.batch.runs, answer.batch.arrays)
-                alarm.count(part, answer.batch)
-                self._sizes[part] = answer.batch.next_size(TASK_SECONDS, TASK_BYTES)
+            if not future.cancelled() and not future.exception() and (answer := future.result()) and answer.parcel:
+                part.add(answer.parcel.runs, answer.parcel.arrays)
+                alarm.count(part, answer.parcel)
+                self._sizes[part] = answer.parcel.next_size(TASK_SECONDS, TASK_BYTES)
         for future, (part, task) in done.items():
             with self._reporting_loss(), checks.naming(part.label):
                 answer = future.result()

@@ -10,8 +10,8 @@ import numpy as np
 
 from tsfast._base import checks, memory
 from tsfast._base.checks import Ints
-from tsfast._engines.base import Slowness
-from tsfast._engines.policies import Policy
+from tsfast._engines.roles.simulator import Slowness
+from tsfast._policies.base import Policy
 from tsfast._results.comparison import Comparison
 from tsfast._results.experiment import Experiment
 from tsfast._results.result import Result

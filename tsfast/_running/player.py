@@ -1,4 +1,4 @@
-"""Play an experiment's runs, a batch at a time."""
+"""Play an experiment's runs, a parcel at a time."""
 
 from __future__ import annotations
 
@@ -10,22 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsfast._base.checks import Floats, Ints
-from tsfast._core.base.draws import RunDraws
-from tsfast._core.base.monitor import Monitor
+from tsfast._core.base.kernel import Monitor
 from tsfast._core.base.rounds import Runner
-from tsfast._core.base.seeds import Seeds
+from tsfast._core.base.seeds import RunDraws, Seeds
 from tsfast._results.experiment import Experiment
 from tsfast._results.truths import truths_of
 
 from .errors import RunError, reworded
 
-BATCH_SECONDS = 0.02  # a hundred times what a batch costs in Python, and too short to be missed if it is lost
-BATCH_BYTES = 2**22
-MOST_GROWTH = 8  # from one batch's size to the next, since a few runs say little about the rest
+PARCEL_SECONDS = 0.02  # a hundred times what a parcel costs in Python, and too short to be missed if it is lost
+PARCEL_BYTES = 2**22
+MOST_GROWTH = 8  # from one parcel's size to the next, since a few runs say little about the rest
 
 
 @dataclass(frozen=True)
-class Batch:
+class Parcel:
     """Some finished runs."""
 
     runs: Ints
@@ -39,11 +38,11 @@ class Batch:
 
 
 class Player:
-    """A run depends on its number alone: never on the player, nor on the batch."""
+    """A run depends on its number alone: never on the player, nor on the parcel."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, self.engine, self.monitor = experiment, experiment.engine(), Monitor()
-        self.size = 1  # of the next batch
+        self.size = 1  # of the next parcel
         self._kernel = kernel = self.engine.run_kernel()
         tally, times = self.engine.run_tally(kernel), experiment.times
         self._runner = Runner(kernel, self.engine.world, tally, times, experiment.skip, experiment.seed, self.monitor)
@@ -56,7 +55,7 @@ class Player:
         runs, row, rounds = self._runs, self.monitor.runs, self.monitor.rounds
         return (int(runs[row]), rounds) if row < len(runs) and row == self.monitor.runs else None
 
-    def play(self, runs: Ints, finished: Callable[[Batch], None]) -> Ints:
+    def play(self, runs: Ints, finished: Callable[[Parcel], None]) -> Ints:
         """Pass on the runs that finish, even if a later one raises. Returns those that the monitor left unplayed."""
         started, varies = time.monotonic(), self.experiment.truth_varies
         diagnostics: list[dict[str, np.ndarray]] = []
@@ -79,9 +78,9 @@ class Player:
             self.monitor.rewind()
             if count:
                 arrays = self._arrays(count, diagnostics) | ({"truths": truths[:count]} if varies else {})
-                batch = Batch(runs[:count], arrays, time.monotonic() - started)
-                self.size = batch.next_size(BATCH_SECONDS, BATCH_BYTES)
-                finished(batch)
+                parcel = Parcel(runs[:count], arrays, time.monotonic() - started)
+                self.size = parcel.next_size(PARCEL_SECONDS, PARCEL_BYTES)
+                finished(parcel)
         return runs[count:]
 
     def _arrays(self, count: int, diagnostics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from tsfast._engines.policies import Policy
+from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem
 from tsfast._results.experiment import Experiment
 from tsfast._results.result import Result

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from tsfast._base.caller import warn
 
 from .job import Runs
-from .player import Batch
+from .player import Parcel
 from .threads import UnderWay
 
 LONG_SECONDS = 60.0  # of work left
@@ -94,15 +94,15 @@ class Alarm:
         record = self._records[part]
         return max(1.0, (record.slow + 1) / (record.finished + 1) * record.left / workers)
 
-    def count(self, part: Runs, batch: Batch) -> None:
-        record, singles = self._records[part], batch.arrays["single_rounds"]
+    def count(self, part: Runs, parcel: Parcel) -> None:
+        record, singles = self._records[part], parcel.arrays["single_rounds"]
         record.left -= len(singles)
         record.finished += len(singles)
         is_slow = singles >= max(SLOW_SHARE * part.experiment.horizon, FEWEST_ROUNDS)
         if is_slow.any():
             record.slow += int(is_slow.sum())
-            record.slow_seconds += batch.seconds * singles[is_slow].sum() / singles.sum()
-            record.last = part, int(batch.runs[is_slow][-1])
+            record.slow_seconds += parcel.seconds * singles[is_slow].sum() / singles.sum()
+            record.last = part, int(parcel.runs[is_slow][-1])
 
     def check(self, workers: int) -> None:
         """Judge the runs that have been counted."""

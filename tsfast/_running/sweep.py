@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import checks, containers
-from tsfast._engines.index_policies import UCB1
-from tsfast._engines.policies import Policy, Thompson, check_policy
+from tsfast._policies.base import Policy, Thompson, check_policy
+from tsfast._policies.indexed import UCB1
 from tsfast._problems.base import Problem
 from tsfast._results.comparison import Comparison
 from tsfast._results.experiment import Experiment

@@ -25,7 +25,7 @@ from tsfast._storage.snapshot import BUILD
 
 from . import threads
 from .errors import Failure, RunError
-from .player import Batch
+from .player import Parcel
 from .slowness import Sighting, Watch
 
 
@@ -45,7 +45,7 @@ class Task:
 class Answer:
     """A task cannot speak while it runs, so it ends early to report a slow run, which is then played again."""
 
-    batch: Batch | None
+    parcel: Parcel | None
     sighting: Sighting | None = None
     failure: Failure | None = None
 
@@ -114,7 +114,7 @@ def perform(task: Task) -> Answer | None:
     problem = SHELF.problem_of(task)
     if problem is None:
         return None
-    experiment, batches = Experiment(problem=problem, **task.experiment), list[Batch]()
+    experiment, parcels = Experiment(problem=problem, **task.experiment), list[Parcel]()
     watch = Watch(experiment.horizon)
 
     def tick(under_way: threads.UnderWay) -> None:
@@ -126,16 +126,18 @@ def perform(task: Task) -> Answer | None:
     try:  # a quarter of the limit, since each thread's allocator holds on to what it has freed
         with SHELF.making_room(task, problem.memory_limit // 4) if task.room else contextlib.nullcontext():
             tick({})
-            threads.play(experiment, task.runs, 1, batches.append, tick)
+            threads.play(experiment, task.runs, 1, parcels.append, tick)
     except _EndedError as ended:
-        return Answer(_joined(batches), ended.sighting)
+        return Answer(_joined(parcels), ended.sighting)
     except RunError as carrier:
-        return Answer(_joined(batches), failure=Failure(carrier.error))
-    return Answer(_joined(batches))
+        return Answer(_joined(parcels), failure=Failure(carrier.error))
+    return Answer(_joined(parcels))
 
 
-def _joined(batches: list[Batch]) -> Batch | None:
-    if not batches:
+def _joined(parcels: list[Parcel]) -> Parcel | None:
+    if not parcels:
         return None
-    arrays = {name: np.concatenate([batch.arrays[name] for batch in batches]) for name in batches[0].arrays}
-    return Batch(np.concatenate([batch.runs for batch in batches]), arrays, sum(batch.seconds for batch in batches))
+    arrays = {name: np.concatenate([parcel.arrays[name] for parcel in parcels]) for name in parcels[0].arrays}
+    return Parcel(
+        np.concatenate([parcel.runs for parcel in parcels]), arrays, sum(parcel.seconds for parcel in parcels)
+    )

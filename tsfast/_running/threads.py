@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from tsfast._base.checks import Ints
 from tsfast._results.experiment import Experiment
 
-from .player import Batch, Player
+from .player import Parcel, Player
 
 POLL_SECONDS = 0.1
 
@@ -28,7 +28,7 @@ def default_workers(experiment: Experiment) -> int:
 
 
 class _Queue:
-    """Hands out runs in order. Batches shrink towards the end, so that the workers finish together."""
+    """Hands out runs in order. Parcels shrink towards the end, so that the workers finish together."""
 
     def __init__(self, runs: Ints, workers: int) -> None:
         self._pieces, self._left, self._shares = deque([runs]), len(runs), 2 * workers - 1
@@ -58,17 +58,17 @@ def play(
     experiment: Experiment,
     runs: Ints,
     workers: int,
-    finished: Callable[[Batch], None],
+    finished: Callable[[Parcel], None],
     tick: Callable[[UnderWay], None],
 ) -> None:
-    """Pass each batch to `finished`, one at a time. `tick` is called now and then, on this thread."""
+    """Pass each parcel to `finished`, one at a time. `tick` is called now and then, on this thread."""
     players = [Player(experiment) for _ in range(min(workers, len(runs)))]
     queue, lock = _Queue(runs, len(players)), threading.Lock()
     busy: dict[Future[None], Player] = {}
 
-    def deliver(batch: Batch) -> None:
+    def deliver(parcel: Parcel) -> None:
         with lock:
-            finished(batch)
+            finished(parcel)
 
     def work(player: Player) -> None:
         while not player.monitor.stopped and (taken := queue.take(player.size)) is not None:
@@ -78,7 +78,7 @@ def play(
         try:
             while queue or busy:
                 for player in players:
-                    player.monitor.recall()  # a batch that has met a long run gives up those behind it
+                    player.monitor.recall()  # a parcel that has met a long run gives up those behind it
                     if queue and player not in busy.values():
                         busy[pool.submit(work, player)] = player
                 for future in wait(busy, POLL_SECONDS, FIRST_EXCEPTION).done:

@@ -33,6 +33,7 @@ OLD_MODULES = [
     "_table_problem",
     "_tables",
     "_analysis.arms",
+    "_analysis.path_bound",
 ]
 # An analysis was pickled with what it had worked out. It now works that out again, so any class can receive it.
 DISCARDED = dict.fromkeys(("Arms", "BestActions", "Tables"), SimpleNamespace)

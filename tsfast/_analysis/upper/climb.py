@@ -8,7 +8,7 @@ from tsfast._base.checks import Floats
 
 from . import packing
 from .deadline import Deadline
-from .paths import Path, Paths
+from .sequences import Path, Paths
 
 PATIENCE = 12  # steps that a climber may go without a gain before it starts afresh
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsfast._analysis.conditions import Refused
+from tsfast._analysis.setting import Setting
 from tsfast._base import equality
-from tsfast._problems.priors import GridPrior
-from tsfast._problems.subsets import SubsetProblem
+from tsfast._problems.arms.subsets import SubsetProblem
+from tsfast._problems.priors.bernoulli import GridPrior
 
-from .conditions import Refused
-from .paths import most_plays
-from .setting import Setting
+from .sequences import most_plays
 
 
 def per_action(setting: Setting, tau: float) -> float:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from tsfast._analysis.conditions import Refused
+from tsfast._analysis.setting import Setting
 from tsfast._base.checks import MAX_ROUNDS, Ints, frozen
 
-from .conditions import Refused
 from .deadline import Deadline
 from .search import longest_path
-from .setting import Setting
 
 
 @dataclass(frozen=True, eq=False)

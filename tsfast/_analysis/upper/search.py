@@ -22,7 +22,7 @@ from . import packing
 from .climb import Climbers
 from .deadline import Deadline, OutOfTime
 from .dominance import minimal
-from .paths import Mask, Path, Paths
+from .sequences import Mask, Path, Paths
 
 MOST_NODES = 400_000  # open at once, at about 400 bytes each; beyond it the search only climbs
 MOST_ACTIONS = 1000  # beyond it one programme, with the square of this for entries, is too much for a call

@@ -2,7 +2,13 @@ import numpy as np
 
 from tsfast._base.checks import Floats, Ints
 
-from .monitor import Monitor
+class Monitor:
+    runs: int
+    rounds: int
+    stopped: bool
+    def stop(self) -> None: ...
+    def recall(self) -> None: ...
+    def rewind(self) -> None: ...
 
 class Store:
     arrays: dict[str, np.ndarray]

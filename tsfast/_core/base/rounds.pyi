@@ -4,8 +4,7 @@ import numpy as np
 
 from tsfast._base.checks import Floats, Ints
 
-from .kernel import Kernel
-from .monitor import Monitor
+from .kernel import Kernel, Monitor
 from .world import World
 
 IS_CHECKED_BUILD: bool

@@ -1,6 +1,21 @@
 from tsfast._base.checks import Floats
+from tsfast._core.actions.optimiser import Optimiser
+from tsfast._core.base.kernel import Kernel
 
 def bytes_needed(n_arms: int) -> int: ...
 
 class Gaussian:
     def moments(self) -> tuple[Floats, Floats]: ...
+
+class LinearKernel(Kernel):
+    belief: Gaussian
+    def __init__(
+        self,
+        optimiser: Optimiser,
+        mean: Floats,
+        variance: Floats,
+        arm_noise: Floats,
+        round_noise: float,
+        scale: float,
+        breaks_ties: bool,
+    ) -> None: ...

@@ -12,17 +12,17 @@ import numpy as np
 from tsfast._base import checks, containers, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints, frozen
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.arm_world import ArmWorld
-from tsfast._problems import arm_tables
 from tsfast._problems.base import OverArms
-from tsfast._problems.classes import Labelling
 from tsfast._problems.codec import Codec
-from tsfast._problems.footprint import Footprint
+from tsfast._problems.listing import arm_classes
+from tsfast._problems.listing.classes import Labelling
+from tsfast._problems.listing.footprint import Footprint
 from tsfast._problems.nature import FiniteNature
-from tsfast._problems.priors import BetaPrior, GridPrior, ParticlePrior
-from tsfast._problems.weights import Weights
+from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior
+from tsfast._problems.priors.weights import Weights
 
 
 class BernoulliNature(FiniteNature):
@@ -112,13 +112,13 @@ class BernoulliNature(FiniteNature):
         return self.finite_prior()._factors
 
     def labellings(self) -> Iterable[Labelling]:
-        return arm_tables.labellings(self.finite_prior(), self._codec.actions(), self._rows)
+        return arm_classes.labellings(self.finite_prior(), self._codec.actions(), self._rows)
 
     def count_footprint(self) -> Footprint:
         prior, is_symmetric = self.finite_prior(), self._feedback != "full"
         with checks.naming("a finite prior's tables need every action"):
             n_actions, listed = self._codec.n_actions, None if self._arms.are_subsets else self._codec.actions()
-        found = arm_tables.footprint(prior, self._size, n_actions, self._n_observations, is_symmetric, listed)
+        found = arm_classes.footprint(prior, self._size, n_actions, self._n_observations, is_symmetric, listed)
         advice = ", or ask for the approximate particle filter with policy=Thompson(particles=...)"
         has_filter = isinstance(prior, GridPrior) and self._arms.are_subsets and not self._arms.sees_each
         return replace(found, advice=advice) if has_filter else found

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from tsfast._base import memory
+from tsfast._problems.base import OverArms
+from tsfast._problems.priors.base import Prior
+from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior
+from tsfast._problems.structures.sets import AllSubsets
 
-from .arms.problem import ProblemOverArms, check_size
-from .base import OverArms
-from .priors import BetaPrior, GridPrior, Prior
-from .structures.subsets import AllSubsets
+from .problem import ProblemOverArms, check_size
 
 
 class CascadeProblem(ProblemOverArms):

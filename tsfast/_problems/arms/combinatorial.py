@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from tsfast._base import checks, containers, memory
+from tsfast._problems.base import OverArms, Structure
+from tsfast._problems.labels import label
+from tsfast._problems.networks.reading import is_edge_view
+from tsfast._problems.priors.base import Prior
+from tsfast._problems.structures.on_graph import GraphStructure
+from tsfast._problems.structures.sets import ListedSets
 
-from .arms.problem import ProblemOverArms, check_prior
-from .base import OverArms, Structure
-from .edges import is_edge_view
-from .labels import label
-from .priors import Prior
-from .structures.on_graph import GraphStructure
-from .structures.subsets import ListedSets
+from .problem import ProblemOverArms, check_prior
 
 SETS = "a list of sets of arms, or paths(...), spanning_trees(...) or matchings(...)"
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from tsfast._base import checks, containers, equality
 from tsfast._base.checks import Floats
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.arm_world import ArmWorld
 from tsfast._problems.base import OverArms
-from tsfast._problems.gaussian import LARGEST, GaussianPrior, check_means
 from tsfast._problems.nature import Nature
+from tsfast._problems.priors.gaussian import LARGEST, GaussianPrior, check_means
 
 
 class GaussianNature(Nature):

@@ -8,11 +8,11 @@ import numpy as np
 
 from tsfast._base import checks, containers
 from tsfast._problems.base import OverArms, Problem
-from tsfast._problems.priors import Prior
+from tsfast._problems.priors.base import Prior
 
+from .bernoulli import BernoulliNature
 from .codec import ArmCodec
 from .gaussian import GaussianNature
-from .nature import BernoulliNature
 
 
 class ProblemOverArms(Problem):

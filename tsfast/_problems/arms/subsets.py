@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from tsfast._base import checks, memory
+from tsfast._problems.base import OverArms
+from tsfast._problems.priors.base import Prior
+from tsfast._problems.structures.sets import AllSubsets
 
-from .arms.problem import ProblemOverArms, check_prior, check_size
-from .base import OverArms
-from .priors import Prior
-from .structures.subsets import AllSubsets
+from .problem import ProblemOverArms, check_prior, check_size
 
 FEEDBACKS = ("max", "sum", "mean", "full")
 

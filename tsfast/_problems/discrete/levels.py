@@ -13,9 +13,10 @@ import numpy as np
 
 from tsfast._base import checks, containers, equality
 from tsfast._base.checks import Floats, frozen
-from tsfast._core.base.draws import Draws
-from tsfast._problems.priors import GridPrior, ParticlePrior, Prior
-from tsfast._problems.weights import Weights, draw_each
+from tsfast._core.base.seeds import Draws
+from tsfast._problems.priors.base import Prior
+from tsfast._problems.priors.bernoulli import GridPrior, ParticlePrior
+from tsfast._problems.priors.weights import Weights, draw_each
 
 
 class DiscreteArms:

@@ -11,12 +11,12 @@ import numpy as np
 from tsfast._base import checks, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats
-from tsfast._core.base.draws import Draws
-from tsfast._problems.classes import Labelling
+from tsfast._core.base.seeds import Draws
 from tsfast._problems.codec import NumberedCodec
-from tsfast._problems.footprint import Footprint
+from tsfast._problems.listing.classes import Labelling
+from tsfast._problems.listing.footprint import Footprint
 from tsfast._problems.nature import NumberedNature
-from tsfast._problems.weights import Weights
+from tsfast._problems.priors.weights import Weights
 
 from .levels import DiscreteArms
 from .readout import CHUNK, Readout

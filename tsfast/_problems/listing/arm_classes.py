@@ -9,10 +9,10 @@ import numpy as np
 
 from tsfast._base import equality
 from tsfast._base.checks import Floats
+from tsfast._problems.priors.bernoulli import GridPrior, ParticlePrior, product_rows
 
 from .classes import MAX_AXES, Labelling
 from .footprint import Footprint
-from .priors import GridPrior, ParticlePrior, product_rows
 
 Rows = Callable[[Floats, Floats], Floats]  # `[row, observation]` from the `[row, played arm]` means and complements
 

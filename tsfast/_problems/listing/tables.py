@@ -17,10 +17,10 @@ from tsfast._base.bar import Bar
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints, frozen
 from tsfast._core.listed.argmax import best_actions
+from tsfast._problems.priors.weights import Weights, joint_logs
 
 from .classes import Classes, Labelling
 from .footprint import Footprint
-from .weights import Weights, joint_logs
 
 Merit = Callable[[Floats, int], tuple[Floats, Floats]]
 

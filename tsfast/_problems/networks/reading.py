@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterable, KeysView, Mapping
 from typing import Any, NamedTuple
 
 from tsfast._base import checks, containers, memory
-
-from .labels import label
+from tsfast._problems.labels import label
 
 Pairs = tuple[tuple[Any, Any], ...]
 

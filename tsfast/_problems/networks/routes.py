@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from .edges import read_edges
+from .reading import read_edges
 
 Route = tuple[Any, ...]
 

@@ -1,4 +1,4 @@
-"""The base of priors over arms' means, and those for Bernoulli arms."""
+"""Priors over the means of Bernoulli arms."""
 
 from __future__ import annotations
 
@@ -10,28 +10,12 @@ from numpy.typing import ArrayLike
 
 from tsfast._base import checks, containers, memory
 from tsfast._base.checks import Floats, frozen
-from tsfast._core.base.draws import Draws
-from tsfast._storage.recipe import Recipe
+from tsfast._core.base.seeds import Draws
 
+from .base import MAX_ARMS, Prior
 from .weights import Weights, draw_each
 
-MAX_ARMS = 10**6
 MAX_LEVELS = 10**6
-
-
-class Prior(Recipe):
-    @property
-    def n_arms(self) -> int:
-        """The number of arms."""
-        raise NotImplementedError
-
-    def _draw(self, draws: Draws) -> Floats:
-        """`[stream, arm]`: a vector of means from each stream."""
-        raise NotImplementedError
-
-    def _support(self, arm: int) -> Floats:
-        """The values with a mass of their own that an arm can take."""
-        return np.empty(0)
 
 
 class GridPrior(Prior):

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 
-from .priors import MAX_ARMS, Prior
+from .base import MAX_ARMS, Prior
 
 # Within these, a precision times a variance times any count is finite.
 LEAST_SPREAD, LARGEST = 1e-50, 1e50

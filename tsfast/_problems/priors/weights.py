@@ -14,7 +14,7 @@ import numpy as np
 
 from tsfast._base import checks, equality
 from tsfast._base.checks import Floats, Ints, frozen
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._storage.recipe import Recipe
 
 TINY = np.finfo(float).tiny  # smaller doubles have fewer digits

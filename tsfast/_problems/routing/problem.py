@@ -13,9 +13,9 @@ from tsfast._base.checks import Floats
 from tsfast._problems.discrete.levels import DiscreteArms
 from tsfast._problems.discrete.problem import MAX_STATES, DiscreteProblem
 from tsfast._problems.discrete.readout import Readout
-from tsfast._problems.edges import node_pairs
-from tsfast._problems.graph import Graph, Route
 from tsfast._problems.labels import Labels, distinct_observations
+from tsfast._problems.networks.reading import node_pairs
+from tsfast._problems.networks.routes import Graph, Route
 
 from . import flow
 

@@ -9,7 +9,7 @@ import numpy as np
 from tsfast._base import containers, equality
 from tsfast._base.checks import Floats
 from tsfast._core.actions.partitions import Planner
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.scheduling import ScheduleWorld
 from tsfast._problems.nature import Nature

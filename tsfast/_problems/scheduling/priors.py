@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats
 from tsfast._core.actions.partitions import JOB_LIMIT
-from tsfast._core.base.draws import Draws
+from tsfast._core.base.seeds import Draws
 from tsfast._core.problems.scheduling import MEAN_RANGE
-from tsfast._problems.weights import Weights
+from tsfast._problems.priors.weights import Weights
 from tsfast._storage.recipe import Recipe
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from tsfast._core.actions.matchings import Matchings
 from tsfast._core.actions.optimiser import Optimiser
-from tsfast._problems.edges import is_adjacency
+from tsfast._problems.networks.reading import is_adjacency
 
 from .on_graph import GraphStructure
 

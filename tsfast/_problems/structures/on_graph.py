@@ -10,7 +10,7 @@ import numpy as np
 
 from tsfast._base import memory
 from tsfast._problems.base import Action, Structure
-from tsfast._problems.graph import Graph
+from tsfast._problems.networks.routes import Graph
 from tsfast._storage.recipe import Recipe
 
 MOST_EDGES = 100_000  # so that one call of an optimiser cannot hold off Ctrl-C

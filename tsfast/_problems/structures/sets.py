@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from tsfast._core.actions.optimiser import Optimiser
-from tsfast._core.actions.sets import Sets
-from tsfast._core.actions.subsets import Subsets
+from tsfast._core.actions.subsets import Sets, Subsets
 from tsfast._problems.base import Action, Structure
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.actions.trees import Trees
-from tsfast._problems.edges import is_adjacency
+from tsfast._problems.networks.reading import is_adjacency
 
 from .on_graph import GraphStructure
 

@@ -14,10 +14,9 @@ from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
 
-from tsfast._core.actions.arcs cimport Arcs
+from tsfast._core.actions.sorting cimport Arcs, shuffle
 from tsfast._core.actions.heap cimport Entry, Heap, pop, push
 from tsfast._core.actions.optimiser cimport Optimiser
-from tsfast._core.actions.sorting cimport shuffle
 from tsfast._core.actions.sums cimport summable, write_marked
 from tsfast._core.base.rng cimport Rng, uniform
 

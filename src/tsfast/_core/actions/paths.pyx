@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
 
-from tsfast._core.actions.arcs cimport Arcs
+from tsfast._core.actions.sorting cimport Arcs
 from tsfast._core.actions.heap cimport Entry, Heap, pop, push
 from tsfast._core.actions.optimiser cimport Optimiser, tie_margin
 from tsfast._core.actions.sums cimport summable, write_marked

@@ -14,3 +14,11 @@ cdef inline void shuffle(Rng* rng, int64_t* items, Py_ssize_t n) noexcept nogil:
     for i in range(1, n):
         j = below(rng, i + 1)
         items[i], items[j] = items[j], items[i]
+
+
+# A graph's arcs, grouped by node. An arc is an edge in one direction; the edge's number is its arm.
+
+cdef class Arcs:
+    cdef const int64_t[::1] first  # a node's arcs are first[node] up to first[node + 1]
+    cdef const int64_t[::1] other  # the node at each one's far end
+    cdef const int64_t[::1] arm

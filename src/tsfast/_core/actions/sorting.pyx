@@ -1,6 +1,9 @@
-"""A stable merge sort of arms by their gains."""
+"""Sort arms by their gains, and group arcs by node."""
 
 from libc.string cimport memcpy
+
+import numpy as np
+
 
 cdef enum:
     SHORT = 12  # an insertion sort is quicker up to about here
@@ -38,3 +41,14 @@ cdef void sort_by_gain(Rng* rng, const double* gains, int64_t* arms, Py_ssize_t 
             if i == n or gains[arms[i]] != gains[arms[start]]:
                 shuffle(rng, arms + start, i - start)
                 start = i
+
+
+# Group arcs by node.
+
+cdef class Arcs:
+    """Arc i belongs to `nodes[i]`."""
+
+    def __init__(self, Py_ssize_t n_nodes, nodes, others, arms):
+        order = np.argsort(nodes, kind="stable")
+        self.first = np.searchsorted(nodes[order], np.arange(n_nodes + 1)).astype(np.int64)
+        self.other, self.arm = others[order], arms[order]

@@ -13,8 +13,7 @@ import numpy as np
 
 from tsfast._core.actions.optimiser cimport length_of
 from tsfast._core.agents.plain cimport as_tuple, read_action
-from tsfast._core.base.kernel cimport Kernel
-from tsfast._core.base.monitor cimport Monitor
+from tsfast._core.base.kernel cimport Kernel, Monitor
 from tsfast._core.base.rng cimport next_bits
 from tsfast._core.base.space cimport Space
 from tsfast._core.base.status cimport BAD_ACTION

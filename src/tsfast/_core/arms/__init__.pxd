@@ -2,7 +2,7 @@
 #
 #   marginals, beta, grid, gaussian   each arm's posterior, and bounds on its tails
 #   plan, cuts                        a range for each arm, within which the action cannot change
-#   kernel, ties, rewards             the rounds, singly and in bulk
+#   kernel                            the rounds, singly and in bulk
 #   tuning, planning                  all that sets only the speed
 #
 # It cimports `problems`, `actions` and `base`.

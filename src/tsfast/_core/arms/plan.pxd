@@ -11,6 +11,8 @@ from tsfast._core.arms.marginals cimport ABOVE, BELOW, Fence, Marginals, directi
 from tsfast._core.arms.tuning cimport Aim
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.rng cimport Rng
+from tsfast._core.problems.arm_world cimport ArmWorld
+
 
 # An arm is IN the incumbent or OUT of it. Among subsets of a grid, arms may also be TIED on the cut, and share the
 # places that are left. Arms that are not OUT are *active*.
@@ -107,3 +109,15 @@ cdef inline bint spend(Fence* fences, int side, double plays, double total) noex
     else:
         fence.slack -= direction(side) * (total - fence.slope * plays)
     return fence.slack >= 0
+
+
+# Arms that are tied on a grid's cut share the places left: each choice of them is equally likely.
+
+# One round's action.
+cdef void deal_one(Plan plan, Rng* rng, int64_t* action) noexcept nogil
+
+# Play and score many rounds. Active arm i was played `seen[i]` times, and its outcomes sum to `totals[i]`.
+# `spread` has room for 2 × (places + 1).
+cdef void deal_many(
+    Plan plan, Rng* rng, ArmWorld world, int64_t rounds, int64_t* spread, int64_t* seen, double* totals
+) noexcept nogil

@@ -10,8 +10,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from tsfast._core.base.checked cimport CHECKED, ensure
-from tsfast._core.base.kernel cimport Kernel
-from tsfast._core.base.monitor cimport Monitor
+from tsfast._core.base.kernel cimport Kernel, Monitor
 from tsfast._core.base.seeds cimport Seeds
 from tsfast._core.base.world cimport Score, World
 

@@ -3,9 +3,8 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from tsfast._core.base.kernel cimport Store
+from tsfast._core.base.kernel cimport Monitor, Store
 from tsfast._core.filter.model cimport Model, Unit
-from tsfast._core.base.monitor cimport Monitor
 
 
 cdef class History:

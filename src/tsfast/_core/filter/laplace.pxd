@@ -5,12 +5,12 @@
 # What error is left is much the same for the part and for the whole, and cancels in their ratio.
 
 from tsfast._core.base.rng cimport Rng
-from tsfast._core.filter.surface cimport Arm, Derivatives, Surface
+from tsfast._core.filter.surface cimport Axis, Derivatives, Surface
 
 # A Gaussian. It does not own its arrays.
 cdef struct Sketch:
     Py_ssize_t winner, loser  # the arms, or -1 for the whole posterior
-    Arm* centre               # the lowest point
+    Axis* centre               # the lowest point
     double* factor            # U, an upper triangle, where the precision is U'U
     double* lean              # how each arm's mean shifts with the lead
     double lead_variance
@@ -34,5 +34,5 @@ cdef class Laplace:
 
 
 cdef inline double lead_of(const Sketch* sketch) noexcept nogil:
-    cdef Arm winner = sketch.centre[sketch.winner], loser = sketch.centre[sketch.loser]
+    cdef Axis winner = sketch.centre[sketch.winner], loser = sketch.centre[sketch.loser]
     return winner.place - loser.place

@@ -29,7 +29,7 @@ cdef class Laplace:
     def __init__(self, Surface surface not None):
         self.surface, self.n = surface, surface.n_arms
         self.triangles, self.vectors = np.zeros((2, triangle(self.n))), np.zeros((N_VECTORS, self.n))
-        self.anchor = np.zeros((self.n, sizeof(Arm) // sizeof(double)))
+        self.anchor = np.zeros((self.n, sizeof(Axis) // sizeof(double)))
         self.derivatives = Derivatives(&self.vectors[<int>GRADIENT, 0], &self.triangles[0, 0], &self.triangles[1, 0])
 
     cdef bint fit(self, Sketch* sketch) noexcept nogil:
@@ -115,7 +115,7 @@ cdef bint descend(Laplace self, Sketch* sketch, double length) noexcept nogil:
     cdef double* direction = &self.vectors[<int>DIRECTION, 0]
     cdef double start = sketch.height, squares = 0, share
     cdef Py_ssize_t i, _
-    memcpy(&self.anchor[0, 0], sketch.centre, self.n * sizeof(Arm))
+    memcpy(&self.anchor[0, 0], sketch.centre, self.n * sizeof(Axis))
     memcpy(direction, &self.vectors[<int>STEP, 0], self.n * sizeof(double))
     share = room_for(self, sketch, direction)
     for i in range(self.n):
@@ -126,7 +126,7 @@ cdef bint descend(Laplace self, Sketch* sketch, double length) noexcept nogil:
             regain_valley(self, sketch, start - share * length / 10, share * share * squares)
         if sketch.height < start:
             return True
-        memcpy(sketch.centre, &self.anchor[0, 0], self.n * sizeof(Arm))
+        memcpy(sketch.centre, &self.anchor[0, 0], self.n * sizeof(Axis))
         share /= 3
     expand(self, sketch)
     return False
@@ -148,15 +148,15 @@ cdef void regain_valley(Laplace self, Sketch* sketch, double goal, double square
 
 cdef double room_for(Laplace self, const Sketch* sketch, const double* step) noexcept nogil:
     """The share of a step that keeps within the walls."""
-    cdef double reach = MOST_ROOM
+    cdef double stretch = MOST_ROOM
     cdef Py_ssize_t i
     for i in range(self.n):
-        reach = max(reach, -step[i] / sketch.centre[i].place)
+        stretch = max(stretch, -step[i] / sketch.centre[i].place)
         if self.surface.feedback != MAX:
-            reach = max(reach, step[i] / sketch.centre[i].miss)
+            stretch = max(stretch, step[i] / sketch.centre[i].miss)
     if sketch.winner >= 0:
-        reach = max(reach, (step[sketch.loser] - step[sketch.winner]) / max(lead_of(sketch), 1e-100))
-    return MOST_ROOM / reach
+        stretch = max(stretch, (step[sketch.loser] - step[sketch.winner]) / max(lead_of(sketch), 1e-100))
+    return MOST_ROOM / stretch
 
 
 cdef void move(Laplace self, Sketch* sketch, const double* step, double share) noexcept nogil:
@@ -196,7 +196,7 @@ cdef double log_volume(Laplace self, Sketch* sketch) noexcept nogil:
 
 
 cdef double wall_factor(
-    Laplace self, Feedback feedback, const double* shapes, Arm arm, double variance, int shielded
+    Laplace self, Feedback feedback, const double* shapes, Axis arm, double variance, int shielded
 ) noexcept nogil:
     """Divide the wall out again, and mend the Gaussian's integral along one arm.
 
@@ -210,7 +210,7 @@ cdef double wall_factor(
     cdef Term own = own_term(feedback, shapes, arm)
     cdef double others = max(1 / variance - own.curvature, 0.0), scale = min(spread, 1.0), total = 1
     cdef double growth, z, u, step, part
-    cdef Arm node
+    cdef Axis node
     cdef int side
     for side in range(-1, 2, 2):
         growth, z, part = exp(side * NODE_SPACING), 1, 1
@@ -228,12 +228,12 @@ cdef double wall_factor(
     return total * NODE_SPACING * scale / sqrt(2 * M_PI * variance)
 
 
-cdef inline Arm scaled(Feedback feedback, Arm arm, double factor) noexcept nogil:
+cdef inline Axis scaled(Feedback feedback, Axis arm, double factor) noexcept nogil:
     """With its λ, or else its odds, multiplied."""
     if feedback == MAX:
         return arm_at(MAX, arm.place * factor)
     cdef double total = arm.hit * factor + arm.miss
-    return Arm(arm.hit * factor / total, arm.hit * factor / total, arm.miss / total)
+    return Axis(arm.hit * factor / total, arm.hit * factor / total, arm.miss / total)
 
 
 # Triangles. Zeros are passed over, so independent arms cost n², not n³.

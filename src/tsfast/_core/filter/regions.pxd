@@ -12,11 +12,11 @@ from libc.stdint cimport int32_t, int64_t
 
 from tsfast._core.base.rng cimport Rng
 from tsfast._core.filter.laplace cimport Laplace, Sketch
-from tsfast._core.filter.surface cimport Arm, Surface
+from tsfast._core.filter.surface cimport Axis, Surface
 
 cdef struct Region:
     Sketch sketch
-    Arm* base               # the whole's centre when this was fitted
+    Axis* base               # the whole's centre when this was fitted
     double log_mass         # of the posterior's, which is 1
     double drift, squares   # the sum of its changes since the fit, and of their squares
     double lump             # not rounded, and perhaps below 1
@@ -30,7 +30,7 @@ cdef class Regions:
     cdef readonly Py_ssize_t n_regions
     cdef Region* regions    # by inside arm, then by outside arm
     cdef Sketch whole, spare
-    cdef const Arm* hint    # under SUM, a place from which to look for a better mode
+    cdef const Axis* hint    # under SUM, a place from which to look for a better mode
     cdef double mode_gain   # the nats by which better modes have beaten the one that `start` led to
     cdef int32_t[::1] arms  # the incumbent's, ascending, then the others
     cdef double[::1] rates  # each rare region's lumps a round: its mass over its lump
@@ -44,7 +44,7 @@ cdef class Regions:
     cdef int32_t[::1] trial
 
     # Begin near a point's places. Here and below, False means that skipping is not to be trusted for now.
-    cdef bint start(self, const Arm* point, double rounds) noexcept nogil
+    cdef bint start(self, const Axis* point, double rounds) noexcept nogil
 
     # Fit whatever has gone stale.
     cdef bint refresh(self, double rounds) noexcept nogil

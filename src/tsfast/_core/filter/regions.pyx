@@ -35,20 +35,20 @@ cdef class Regions:
         self.surface, self.laplace, self.n_regions = surface, Laplace(surface), size * (n - size)
         cdef Py_ssize_t n_sketches = self.n_regions + 2
         cdef uint8_t[::1] regions = np.zeros(n_sketches * sizeof(Region), np.uint8)
-        cdef double[:, :, ::1] points = np.zeros((n_sketches, 2, n * sizeof(Arm) // sizeof(double)))
+        cdef double[:, :, ::1] points = np.zeros((n_sketches, 2, n * sizeof(Axis) // sizeof(double)))
         cdef double[:, ::1] factors = np.zeros((n_sketches, triangle(n))), leans = np.zeros((n_sketches, n))
         self.room, self.regions = (regions, points, factors, leans), <Region*>&regions[0]
         for index in range(n_sketches):
-            self.regions[index].base = <Arm*>&points[index, 1, 0]
+            self.regions[index].base = <Axis*>&points[index, 1, 0]
             self.regions[index].sketch = Sketch(
-                -1, -1, <Arm*>&points[index, 0, 0], &factors[index, 0], &leans[index, 0], 0, 0, 0
+                -1, -1, <Axis*>&points[index, 0, 0], &factors[index, 0], &leans[index, 0], 0, 0, 0
             )
         self.whole, self.spare = self.regions[n_sketches - 2].sketch, self.regions[n_sketches - 1].sketch
         self.arms, self.trial, self.chosen = np.zeros(n, np.int32), np.zeros(size, np.int32), np.zeros(size, np.int64)
         self.rates, self.covariance = np.zeros(self.n_regions + 1), np.zeros(triangle(n))
         self.places, self.heap = np.zeros(n), np.zeros(size)
 
-    cdef bint start(self, const Arm* point, double rounds) noexcept nogil:
+    cdef bint start(self, const Axis* point, double rounds) noexcept nogil:
         place_near(self, &self.whole, point, rounds)
         self.adopted_at = self.searched_at = -1
         self.is_stale, self.mode_gain = True, 0
@@ -116,7 +116,7 @@ cdef class Regions:
 
 # The whole's mode. Only SUM has several: its plays reveal a set of means, but not which arm has which.
 
-cdef void place_near(Regions self, Sketch* sketch, const Arm* point, double rounds) noexcept nogil:
+cdef void place_near(Regions self, Sketch* sketch, const Axis* point, double rounds) noexcept nogil:
     cdef Py_ssize_t arm
     cdef double place, margin = 1 / (rounds + 2)  # Newton's method would be slow to leave a wall
     for arm in range(self.surface.n_arms):
@@ -126,7 +126,7 @@ cdef void place_near(Regions self, Sketch* sketch, const Arm* point, double roun
         sketch.centre[arm] = arm_at(self.surface.feedback, place)
 
 
-cdef bint try_mode(Regions self, const Arm* point, double rounds) noexcept nogil:
+cdef bint try_mode(Regions self, const Axis* point, double rounds) noexcept nogil:
     """Descend from a point, and if that mode is the heavier, take it. Either way, every region begins afresh."""
     cdef Py_ssize_t index
     place_near(self, &self.spare, point, rounds)
@@ -205,7 +205,7 @@ cdef double classify(Regions self) noexcept nogil:
 
 cdef inline double scale(Regions self, const Region* region) noexcept nogil:
     """How far the region's arms can move before the posterior stops looking Gaussian."""
-    cdef Arm winner = self.whole.centre[region.sketch.winner], loser = self.whole.centre[region.sketch.loser]
+    cdef Axis winner = self.whole.centre[region.sketch.winner], loser = self.whole.centre[region.sketch.loser]
     return min(winner.place, loser.place, 1.0 if self.surface.feedback == MAX else min(winner.miss, loser.miss))
 
 
@@ -238,7 +238,7 @@ cdef bint fit_stale(Regions self, double rounds, Region** heavy) noexcept nogil:
             enter(self, region)
         if not self.laplace.fit(&region.sketch):
             return False
-        memcpy(region.base, self.whole.centre, self.surface.n_arms * sizeof(Arm))
+        memcpy(region.base, self.whole.centre, self.surface.n_arms * sizeof(Axis))
         region.log_mass, region.drift, region.squares = region.sketch.log_mass - self.whole.log_mass, 0, 0
         if region.log_mass > BETTER_MODE:
             heavy[0] = region
@@ -248,9 +248,9 @@ cdef bint fit_stale(Regions self, double rounds, Region** heavy) noexcept nogil:
 
 cdef void enter(Regions self, Region* region) noexcept nogil:
     """Put the centre in the region, at a point that fits the incumbent's many plays as well as the whole's does."""
-    cdef Arm* centre = region.sketch.centre
+    cdef Axis* centre = region.sketch.centre
     cdef Py_ssize_t loser = region.sketch.loser, winner = region.sketch.winner, next_below
-    memcpy(centre, self.whole.centre, self.surface.n_arms * sizeof(Arm))
+    memcpy(centre, self.whole.centre, self.surface.n_arms * sizeof(Axis))
     region.is_entered = True
     while self.surface.feedback != FULL:  # MAX and SUM are blind to order, so the loser may sink to the last place
         next_below = inside_below(self, centre, loser)
@@ -263,7 +263,7 @@ cdef void enter(Regions self, Region* region) noexcept nogil:
         centre[winner] = moved(self.surface.feedback, centre[loser], lead)
 
 
-cdef Py_ssize_t inside_below(Regions self, const Arm* point, Py_ssize_t arm) noexcept nogil:
+cdef Py_ssize_t inside_below(Regions self, const Axis* point, Py_ssize_t arm) noexcept nogil:
     """The incumbent's arm that comes next below this one, or -1."""
     cdef Py_ssize_t slot, other, found = -1
     for slot in range(self.surface.size):

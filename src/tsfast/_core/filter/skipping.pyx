@@ -20,7 +20,7 @@ from tsfast._core.filter.cloud cimport units_of
 from tsfast._core.filter.kernel cimport FilterKernel
 from tsfast._core.filter.model cimport Model, put
 from tsfast._core.filter.regions cimport Regions, whole_lump
-from tsfast._core.filter.surface cimport Arm, Surface
+from tsfast._core.filter.surface cimport Axis, Surface
 from tsfast._core.problems.arm_world cimport ArmWorld
 from tsfast._core.problems.feedback cimport FULL, MAX
 
@@ -59,8 +59,8 @@ cdef class SkippingKernel(FilterKernel):
         self.regions = Regions(self.surface)
         self.rare, self.ordinary = np.zeros((2, size), np.int32)
         self.action, self.observation = np.zeros(size, np.int64), np.zeros(model.observation_width)
-        self.truth, self.origin = np.zeros((2, model.n_units, sizeof(Arm) // sizeof(double)))
-        self.regions.hint = <Arm*>&self.truth[0, 0]
+        self.truth, self.origin = np.zeros((2, model.n_units, sizeof(Axis) // sizeof(double)))
+        self.regions.hint = <Axis*>&self.truth[0, 0]
         self.counts = np.zeros((self.surface.n_rows, self.surface.n_outcomes))
 
     def diagnostics(self):
@@ -90,7 +90,7 @@ cdef class SkippingKernel(FilterKernel):
         cdef double mean
         for arm in range(self.n_values):
             mean = (<ArmWorld>world).means[arm]
-            (<Arm*>&self.truth[arm, 0])[0] = Arm(mean, mean, 1 - mean)
+            (<Axis*>&self.truth[arm, 0])[0] = Axis(mean, mean, 1 - mean)
         self.swap_miss = miss_without_best(<ArmWorld>world)
         self.surface.forget()
         self.is_skipping, self.resumed_at, self.next_try = False, 0, FIRST_TRY
@@ -151,7 +151,7 @@ cdef bint start(SkippingKernel self, double rounds) noexcept nogil:
     cdef Py_ssize_t arm
     for arm in range(self.n_values):
         self.origin[arm, 0] = units_of(self, 0)[arm].place
-    return self.regions.start(<Arm*>&self.origin[0, 0], rounds)
+    return self.regions.start(<Axis*>&self.origin[0, 0], rounds)
 
 
 cdef void resume(SkippingKernel self, double rounds) noexcept nogil:
@@ -248,7 +248,7 @@ cdef bint play(SkippingKernel self, ArmWorld world, const int32_t* action, int64
     cdef int64_t left, count
     cdef double hits = 0, rest
     for row in range(self.surface.n_rows):
-        chances, left = self.surface.chances_of(<Arm*>&self.truth[0, 0], action + row), rounds
+        chances, left = self.surface.chances_of(<Axis*>&self.truth[0, 0], action + row), rounds
         for outcome in range(n_outcomes):
             rest = 0
             for slot in range(outcome + 1, n_outcomes if left else 0):

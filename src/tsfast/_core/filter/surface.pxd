@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t
 from tsfast._core.filter.history cimport History
 from tsfast._core.problems.feedback cimport MAX, Feedback
 
-cdef struct Arm:
+cdef struct Axis:
     double place      # λ = -log(1 - μ) under MAX, else the mean μ
     double hit, miss  # μ and 1 - μ, each with all its digits
 
@@ -49,17 +49,17 @@ cdef class Surface:
     cdef bint pool(self) noexcept nogil
 
     # The height of a point, and its derivatives.
-    cdef double expand(self, const Arm* point, Derivatives into) noexcept nogil
+    cdef double expand(self, const Axis* point, Derivatives into) noexcept nogil
     cdef double expansion_work(self) noexcept nogil
 
     # The misfit of rounds of one action, whose outcomes were counted in `counts[row, outcome]`.
-    cdef double misfit(self, const Arm* point, const int32_t* action, const double* counts) noexcept nogil
+    cdef double misfit(self, const Axis* point, const int32_t* action, const double* counts) noexcept nogil
 
     # The chance of each outcome of one row's arms. It lasts until the next call on this surface.
-    cdef const double* chances_of(self, const Arm* point, const int32_t* arms) noexcept nogil
+    cdef const double* chances_of(self, const Axis* point, const int32_t* arms) noexcept nogil
 
     # The Fisher information in one play of an action, about the place of its arm in `slot`.
-    cdef double information(self, const Arm* point, const int32_t* action, Py_ssize_t slot) noexcept nogil
+    cdef double information(self, const Axis* point, const int32_t* action, Py_ssize_t slot) noexcept nogil
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t n) noexcept nogil:
@@ -71,11 +71,11 @@ cdef inline double* row_of(double* upper, Py_ssize_t n, Py_ssize_t i) noexcept n
     return upper + i * n - triangle(i)
 
 
-cdef inline Arm arm_at(Feedback feedback, double place) noexcept nogil:
-    return moved(feedback, Arm(0, 0, 1), place)
+cdef inline Axis arm_at(Feedback feedback, double place) noexcept nogil:
+    return moved(feedback, Axis(0, 0, 1), place)
 
 
-cdef inline Arm moved(Feedback feedback, Arm arm, double step) noexcept nogil:
+cdef inline Axis moved(Feedback feedback, Axis arm, double step) noexcept nogil:
     if feedback == MAX:
         arm.place += step
         if arm.place < 0.5:
@@ -93,7 +93,7 @@ cdef inline Arm moved(Feedback feedback, Arm arm, double step) noexcept nogil:
     return arm
 
 
-cdef inline double wall(Feedback feedback, Arm arm) noexcept nogil:
+cdef inline double wall(Feedback feedback, Axis arm) noexcept nogil:
     return arm.place if feedback == MAX else arm.hit * arm.miss
 
 
@@ -105,7 +105,7 @@ cdef inline double misfit_of(double seen, double expected) noexcept nogil:
     return seen * (ratio - 1 - log(ratio))
 
 
-cdef inline Term own_term(Feedback feedback, const double* shapes, Arm arm) noexcept nogil:
+cdef inline Term own_term(Feedback feedback, const double* shapes, Axis arm) noexcept nogil:
     """What an arm's shapes and wall add to the height."""
     cdef double b = shapes[0], a = shapes[1], odds
     cdef Term term

@@ -47,7 +47,7 @@ cdef class Surface:
             self.counts[self.action_of[record], self.history.rows[record, self.width]] = self.history.counts[record]
         return True
 
-    cdef double expand(self, const Arm* point, Derivatives into) noexcept nogil:
+    cdef double expand(self, const Axis* point, Derivatives into) noexcept nogil:
         cdef Py_ssize_t arm, action, n = self.n_arms
         cdef double height = 0
         cdef const int32_t* arms
@@ -71,7 +71,7 @@ cdef class Surface:
     cdef double expansion_work(self) noexcept nogil:
         return self.n_arms * ARM_WORK + self.n_actions * self.action_work
 
-    cdef double misfit(self, const Arm* point, const int32_t* action, const double* counts) noexcept nogil:
+    cdef double misfit(self, const Axis* point, const int32_t* action, const double* counts) noexcept nogil:
         cdef Py_ssize_t row
         cdef double total = 0
         for row in range(self.n_rows):
@@ -79,11 +79,11 @@ cdef class Surface:
         self.work += self.n_rows * self.row_work
         return total
 
-    cdef const double* chances_of(self, const Arm* point, const int32_t* arms) noexcept nogil:
+    cdef const double* chances_of(self, const Axis* point, const int32_t* arms) noexcept nogil:
         tabulate(self, point, arms)
         return &self.chances[0]
 
-    cdef double information(self, const Arm* point, const int32_t* action, Py_ssize_t slot) noexcept nogil:
+    cdef double information(self, const Axis* point, const int32_t* action, Py_ssize_t slot) noexcept nogil:
         cdef Py_ssize_t i
         cdef double variance = 0
         if self.feedback == MAX:
@@ -124,12 +124,12 @@ cdef int32_t action_for(Surface self, Py_ssize_t record) noexcept nogil:
     return <int32_t>(self.n_actions - 1)
 
 
-cdef inline void tabulate(Surface self, const Arm* point, const int32_t* arms) noexcept nogil:
+cdef inline void tabulate(Surface self, const Axis* point, const int32_t* arms) noexcept nogil:
     """Fill in `chances`, with no subtraction."""
     cdef double* chances = &self.chances[0]
     cdef double none = 1, some = 0
     cdef Py_ssize_t i, k
-    cdef Arm arm
+    cdef Axis arm
     if self.feedback != SUM:
         for i in range(self.width):
             some += none * point[arms[i]].hit
@@ -153,7 +153,9 @@ cdef inline double plays_in(Surface self, const double* counts) noexcept nogil:
     return plays
 
 
-cdef inline double row_misfit(Surface self, const Arm* point, const int32_t* arms, const double* counts) noexcept nogil:
+cdef inline double row_misfit(
+    Surface self, const Axis* point, const int32_t* arms, const double* counts
+) noexcept nogil:
     """Leaves the arms' `chances` behind."""
     cdef Py_ssize_t k
     cdef double total = 0, plays = plays_in(self, counts)
@@ -164,7 +166,7 @@ cdef inline double row_misfit(Surface self, const Arm* point, const int32_t* arm
 
 
 cdef inline double expand_max(
-    Surface self, const Arm* point, const int32_t* arms, const double* counts, Derivatives into
+    Surface self, const Axis* point, const int32_t* arms, const double* counts, Derivatives into
 ) noexcept nogil:
     """The misfit depends only on the sum of the arms' places."""
     cdef double misfit = row_misfit(self, point, arms, counts), rarity = 1 / self.chances[1]
@@ -180,7 +182,7 @@ cdef inline double expand_max(
 
 
 cdef inline double expand_sum(
-    Surface self, const Arm* point, const int32_t* arms, const double* counts, Derivatives into
+    Surface self, const Axis* point, const int32_t* arms, const double* counts, Derivatives into
 ) noexcept nogil:
     """The firm curvature comes from the chances' first derivatives, and the loose from their second.
 
@@ -215,7 +217,7 @@ cdef inline double expand_sum(
     return misfit
 
 
-cdef inline void differentiate(Surface self, Arm arm, Py_ssize_t slot) noexcept nogil:
+cdef inline void differentiate(Surface self, Axis arm, Py_ssize_t slot) noexcept nogil:
     """Each outcome's slope in one arm's mean, from the chances without that arm.
 
     Those come from undoing a step of `tabulate`, starting at the end from which errors shrink.

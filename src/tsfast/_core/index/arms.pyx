@@ -31,7 +31,7 @@ cdef double LONGER = 1.15, SHORTER = 0.6
 # Beyond so many plays, the margin that rules out a tie of sums would be worth whole rewards, and no tie lasts.
 cdef double TIES_END = 1e9
 
-cdef struct Plan:
+cdef struct Block:
     int64_t rounds
     int64_t length  # of the incumbent, or 0 if there is none
     int64_t until   # the highs hold up to this round
@@ -49,7 +49,7 @@ cdef class ArmIndexKernel(Kernel):
     cdef Feedback feedback
     cdef bint clips
     cdef double low, width, shift
-    cdef Plan* plan
+    cdef Block* block
     cdef int64_t[::1] clock  # durable where the plays do not tell the rounds
     cdef int64_t[::1] plays
     cdef double[::1] totals
@@ -68,7 +68,7 @@ cdef class ArmIndexKernel(Kernel):
         self.formula, formula.store, self.optimiser = formula, self.store, optimiser
         self.clips, self.shift = reward_range is not None, optimiser.sign < 0
         self.low, self.width = (reward_range[0], reward_range[1] - reward_range[0]) if self.clips else (0, 1)
-        self.plan = <Plan*>self.store.record("plan", sizeof(Plan))
+        self.block = <Block*>self.store.record("block", sizeof(Block))
         if optimiser.is_ordered or not isinstance(optimiser, Subsets):
             self.clock = self.store.array("clock", 1, np.int64, True)
         else:
@@ -95,7 +95,7 @@ cdef class ArmIndexKernel(Kernel):
             plays += self.plays[arm]
             self.is_incumbent[arm] = False
         plays = self.clock[0] if self.clock[0] >= 0 else plays / self.action_width
-        self.plan[0] = Plan(<int64_t>min(plays, 1e15), 0, -1, 0, SHORTEST_BLOCK)
+        self.block[0] = Block(<int64_t>min(plays, 1e15), 0, -1, 0, SHORTEST_BLOCK)
         return True
 
     cdef void select(self, int64_t* action) noexcept nogil:
@@ -106,7 +106,7 @@ cdef class ArmIndexKernel(Kernel):
 
     cdef void draw_values(self, double* values) noexcept nogil:
         cdef Py_ssize_t arm
-        cdef double level = self.formula.level(self.plan.rounds)
+        cdef double level = self.formula.level(self.block.rounds)
         for arm in range(self.n_values):
             values[arm] = gain_of(self, arm, level)
 
@@ -116,7 +116,7 @@ cdef class ArmIndexKernel(Kernel):
             self.plays[action[i]] += count
             self.totals[action[i]] += count * reward_of(self, outcome_at(self.feedback, observation, i))
             if not self.is_incumbent[action[i]]:
-                self.plan.until = -1
+                self.block.until = -1
         tick(self, count)
 
     cdef bint can_skip(self, World world) except -1:
@@ -125,31 +125,31 @@ cdef class ArmIndexKernel(Kernel):
         return (<ArmWorld>world).feedback == self.feedback and not (self.clips and (<ArmWorld>world).is_gaussian)
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
-        cdef Plan* plan = self.plan
+        cdef Block* block = self.block
         cdef int64_t played = 0, rounds, shared = 2 + min(self.n_values // self.action_width, 1000)
         cdef Py_ssize_t _
         for _ in range(1 + WORK_A_CALL // self.n_values):
-            rounds = min(<int64_t>plan.block, limit - played)
-            if rounds < SHORTEST_BLOCK or plan.length == 0 or self.store.failed:
+            rounds = min(<int64_t>block.block, limit - played)
+            if rounds < SHORTEST_BLOCK or block.length == 0 or self.store.failed:
                 break
-            if plan.rounds + rounds > plan.until:  # a pass over the arms serves about as many blocks as it costs
+            if block.rounds + rounds > block.until:  # a pass over the arms serves about as many blocks as it costs
                 look_ahead(self, shared * rounds)
             if is_quiet(self, <ArmWorld>world, rounds):
                 play_block(self, <ArmWorld>world, rounds)
                 played += rounds
-                plan.block = max(plan.block, min(LONGER * rounds + 1, plan.rounds / 2.0))
-            elif plan.until - plan.rounds > 2 * shared * rounds + 64:
+                block.block = max(block.block, min(LONGER * rounds + 1, block.rounds / 2.0))
+            elif block.until - block.rounds > 2 * shared * rounds + 64:
                 look_ahead(self, shared * rounds)
             else:
-                plan.block = SHORTER * rounds
-        plan.block = max(plan.block, SHORTEST_BLOCK)
+                block.block = SHORTER * rounds
+        block.block = max(block.block, SHORTEST_BLOCK)
         return played
 
 
 cdef inline void tick(ArmIndexKernel self, int64_t rounds) noexcept nogil:
-    self.plan.rounds += rounds
+    self.block.rounds += rounds
     if self.clock[0] >= 0:
-        self.clock[0] = self.plan.rounds
+        self.clock[0] = self.block.rounds
 
 
 cdef inline double reward_of(ArmIndexKernel self, double outcome) noexcept nogil:
@@ -167,7 +167,7 @@ cdef inline double margin(ArmIndexKernel self, double gain) noexcept nogil:
 
 
 cdef inline void set_high(ArmIndexKernel self, Py_ssize_t arm) noexcept nogil:
-    cdef double gain = gain_of(self, arm, self.plan.late)
+    cdef double gain = gain_of(self, arm, self.block.late)
     if gain == 0 and not self.optimiser.is_matroid:  # or the incumbent with this arm added would tie with it
         gain = margin(self, gain)
     self.bounds[arm] = gain
@@ -186,13 +186,13 @@ cdef inline void set_low(ArmIndexKernel self, Py_ssize_t arm, double gain) noexc
 
 cdef void look_ahead(ArmIndexKernel self, int64_t rounds) noexcept nogil:
     cdef Py_ssize_t arm
-    self.plan.until = self.plan.rounds + min(rounds, self.plan.rounds + 64)
-    self.plan.late = self.formula.level(self.plan.until)
+    self.block.until = self.block.rounds + min(rounds, self.block.rounds + 64)
+    self.block.late = self.formula.level(self.block.until)
     for arm in range(self.n_values):
         if not self.is_incumbent[arm]:
             set_high(self, arm)
     if self.store.failed:
-        self.plan.until = -1
+        self.block.until = -1
 
 
 cdef inline bint is_incumbent(ArmIndexKernel self, const int64_t* action) noexcept nogil:
@@ -201,65 +201,65 @@ cdef inline bint is_incumbent(ArmIndexKernel self, const int64_t* action) noexce
     for i in range(length):
         if not self.is_incumbent[action[i]]:
             return False
-    return length == self.plan.length
+    return length == self.block.length
 
 
 cdef inline void install(ArmIndexKernel self, const int64_t* action) noexcept nogil:
     cdef Py_ssize_t i, length = length_of(action, self.action_width)
     if not is_incumbent(self, action):
-        for i in range(self.plan.length):
+        for i in range(self.block.length):
             self.is_incumbent[self.incumbent[i]] = False
         for i in range(length):
             self.is_incumbent[action[i]] = True
-        for i in range(self.plan.length):
-            if self.plan.rounds <= self.plan.until and not self.is_incumbent[self.incumbent[i]]:
+        for i in range(self.block.length):
+            if self.block.rounds <= self.block.until and not self.is_incumbent[self.incumbent[i]]:
                 set_high(self, self.incumbent[i])
         if self.store.failed:
-            self.plan.until = -1
+            self.block.until = -1
     for i in range(self.action_width):
         self.incumbent[i] = action[i]
-    self.plan.length = length
+    self.block.length = length
 
 
 cdef inline bint stays(ArmIndexKernel self, int64_t* action) noexcept nogil:
     """Whether the highs show that this round plays the incumbent's arms. If so, it writes them in their order."""
     cdef Py_ssize_t i
-    cdef double level = self.formula.level(self.plan.rounds)
-    for i in range(self.plan.length):
+    cdef double level = self.formula.level(self.block.rounds)
+    for i in range(self.block.length):
         if self.plays[self.incumbent[i]] == 0:
             return False
         set_low(self, self.incumbent[i], gain_of(self, self.incumbent[i], level))
-    if self.plan.rounds > self.plan.until:
-        look_ahead(self, 16 + self.plan.rounds // WINDOW)
+    if self.block.rounds > self.block.until:
+        look_ahead(self, 16 + self.block.rounds // WINDOW)
     self.optimiser.best(self.rng if self.optimiser.is_ordered else NULL, &self.bounds[0], action)
     return is_incumbent(self, action)
 
 
 cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept nogil:
     """Whether the incumbent, in its order, is played in all these rounds while its arms stay in their corridors."""
-    cdef double early = self.formula.level(self.plan.rounds), above = INFINITY, reach = 1, looks = rounds
+    cdef double early = self.formula.level(self.block.rounds), above = INFINITY, read = 1, looks = rounds
     cdef double zero = reward_of(self, 0), step = reward_of(self, 1) - zero  # an outcome x is worth zero + step × x
     cdef double least = min(zero, zero + step), most = max(zero, zero + step), chance, mean, stray, plays, edge
     cdef Py_ssize_t i, arm
     if world.is_gaussian:
         least, most = -INFINITY, INFINITY
-    for i in range(self.plan.length):
+    for i in range(self.block.length):
         arm = self.incumbent[i]
         plays, chance = self.plays[arm], world.means[arm]
         if plays == 0:
             return False
         if self.feedback == CASCADE and i > 0:  # an arm is seen only in the rounds that reach it
-            looks = min(looks, reach * rounds + corridor(rounds, reach * (1 - reach), 1) if reach else 0)
+            looks = min(looks, read * rounds + corridor(rounds, read * (1 - read), 1) if read else 0)
         mean = zero + step * chance
         stray = fabs(step) * corridor(looks, world.variances[arm], not world.is_gaussian and 0 < chance < 1)
         if self.optimiser.is_ordered and i > 0:
             edge = -lowest_mean(-self.totals[arm], plays, looks, -mean, -most, stray)
-            if not self.formula.versus(edge, plays, self.plan.late, above) < above:
+            if not self.formula.versus(edge, plays, self.block.late, above) < above:
                 return False
         edge = lowest_mean(self.totals[arm], plays, looks, mean, least, stray)
         above = self.formula.at(edge, plays + looks, early)
         set_low(self, arm, above - self.shift)
-        reach *= 1 - chance
+        read *= 1 - chance
     self.optimiser.best(NULL, &self.bounds[0], &self.chosen[0])
     return is_incumbent(self, &self.chosen[0])
 
@@ -278,7 +278,7 @@ cdef void play_block(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexce
     cdef Py_ssize_t i, arm
     cdef double zero = reward_of(self, 0), step = reward_of(self, 1) - zero
     world.play_many(self.rng, &self.incumbent[0], rounds, &self.seen[0], &self.outcomes[0])
-    for i in range(self.plan.length):
+    for i in range(self.block.length):
         arm = self.incumbent[i]
         self.plays[arm] += self.seen[i]
         self.totals[arm] += zero * self.seen[i] + step * self.outcomes[i]

@@ -37,7 +37,7 @@ cdef struct Contender:
 
 
 @final
-cdef class Sets:
+cdef class TieSets:
     """Numbers distinct lists of actions as they first appear. List s is `actions[start[s]:start[s + 1]]`."""
 
     cdef int64_t[::1] actions, start
@@ -100,7 +100,7 @@ cdef class Search:
     cdef Grid grid
     cdef int32_t[::1] set_of
     cdef bint keeps_ties
-    cdef Sets sets
+    cdef TieSets sets
     cdef int64_t[::1] winners
     cdef int32_t[::1] tops   # [pattern] of one group
     cdef object tick
@@ -225,7 +225,7 @@ def best_actions(Grid grid not None, const int64_t[::1] first, const int32_t[:, 
             if grid.reads[action] & bit_of(axis):
                 everyone[i].span *= <int32_t>grid.levels[axis]
         widest = max(widest, everyone[i].span)
-    search.grid, search.tick, search.sets, search.keeps_ties = grid, tick, Sets(), keeps_ties
+    search.grid, search.tick, search.sets, search.keeps_ties = grid, tick, TieSets(), keeps_ties
     search.set_of, search.winners = np.empty(grid.block[0], np.int32), np.empty(n, np.int64)
     search.tops = np.empty(widest, np.int32)
     if grid.is_wide:

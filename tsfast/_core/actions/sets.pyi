@@ -1,6 +1,0 @@
-from tsfast._base.checks import Ints
-
-from .optimiser import Optimiser
-
-class Sets(Optimiser):
-    def __init__(self, n_arms: int, first: Ints, arms: Ints, ranking: Ints, costs: bool) -> None: ...

@@ -1,0 +1,49 @@
+"""What an agent needs of an engine, to say what its kernel believes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tsfast._base.checks import Floats
+from tsfast._problems.available import Allowed
+
+from .maker import KernelT
+from .selector import Selector
+
+CELLS = 2**20  # numbers that one step of `chances_of` may hold
+
+
+class Reader(Selector[KernelT]):
+    def chances_of(self, values: Floats, weights: Floats, allowed: Allowed) -> Floats:
+        """Each action's chance, where a kernel draws `values[draw]` with these weights."""
+        shares, step = np.zeros(len(allowed.indices())), max(1, CELLS // max(allowed.vectors().size, values.shape[1]))
+        for start in range(0, len(values), step):
+            best = self.are_best(values[start : start + step], allowed)
+            if self.ties == "first":
+                best &= best.cumsum(axis=1) == 1
+            shares += (weights[start : start + step] / best.sum(axis=1)) @ best
+        return self.spread(shares / shares.sum(), allowed)
+
+    def spread(self, chances: Floats, allowed: Allowed) -> Floats:
+        """From the allowed actions to all of them."""
+        everywhere = np.zeros(len(self.problem._codec.vectors()))
+        everywhere[allowed.indices()] = chances
+        return everywhere
+
+    def everything(self) -> Allowed:
+        codec = self.problem._codec
+        return Allowed(codec, np.ones(codec.n_arms or len(codec.vectors()), bool))
+
+    def action_probabilities(self, kernel: KernelT, allowed: Allowed | None) -> Floats:
+        raise NotImplementedError
+
+    def posterior(self, kernel: KernelT) -> Floats:
+        raise ValueError(f"posterior() needs Thompson sampling on a finite prior, but this is {self.name}")
+
+    def marginals(self, kernel: KernelT) -> list[Any]:
+        raise ValueError(
+            "marginals() needs Thompson sampling on a problem over arms or jobs, "
+            f"but this is {self.name} on {self.problem!r}"
+        )

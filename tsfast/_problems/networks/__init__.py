@@ -1,0 +1,1 @@
+"""Graphs as users give them, and their routes."""

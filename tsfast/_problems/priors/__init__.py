@@ -1,0 +1,1 @@
+"""Priors over arms' means, and the weights of finite ones."""
