@@ -1,10 +1,13 @@
-"""The names by which the first release's pickles know our classes and functions.
+"""The names by which earlier releases' pickles know our classes and functions.
 
-Later pickles name `tsfast` itself for all that is public, so only a move of something private adds a row here.
+Since the first release, pickles name `tsfast` itself for all that is public, so only a move of something private
+adds a row, to `MOVED`.
 """
 
 from __future__ import annotations
 
+import functools
+import importlib
 import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -35,6 +38,10 @@ OLD_MODULES = [
     "_analysis.arms",
     "_analysis.path_bound",
 ]
+MOVED = {  # imported only when a pickle asks
+    "_engines.frozen": "_readouts.frozen",
+    "_problems.weights": "_problems.priors.weights",
+}
 # An analysis was pickled with what it had worked out. It now works that out again, so any class can receive it.
 DISCARDED = dict.fromkeys(("Arms", "BestActions", "Tables"), SimpleNamespace)
 
@@ -44,4 +51,13 @@ def install(names: dict[str, Any]) -> None:
     for old in OLD_MODULES:
         module = sys.modules[f"tsfast.{old}"] = ModuleType(f"tsfast.{old}")
         vars(module).update(DISCARDED | names)
+    for old, new in MOVED.items():
+        module = sys.modules[f"tsfast.{old}"] = ModuleType(f"tsfast.{old}")
+        vars(module)["__getattr__"] = functools.partial(_moved, new)
     sys.modules["tsfast._storage"].load = names["load"]  # type: ignore[attr-defined]  # the module became this folder
+
+
+def _moved(module: str, name: str) -> Any:
+    if name.startswith("__"):  # tools that walk `sys.modules` ask for these
+        raise AttributeError(name)
+    return getattr(importlib.import_module(f"tsfast.{module}"), name)
