@@ -9,6 +9,7 @@ if _find_spec("tsfast._core.base.rounds") is None:
         "another folder, so that the unbuilt checkout does not hide it."
     )
 
+from . import _migration  # noqa: F401  # registers its steps
 from ._agents.agent import Agent
 from ._agents.batch import AgentBatch
 from ._analysis import Analysis, LowerBound, PathBound, analyze

@@ -265,7 +265,7 @@ def test_a_problem_is_rebuilt_bit_for_bit_without_its_functions(case):
     make, truth = CASES[case]
     problem = make()
     saved = {name: as_if_saved(value) for name, value in problem._arguments().items()}
-    for copy in (pickle.loads(pickle.dumps(problem)), type(problem)._from_arguments(saved)):
+    for copy in (pickle.loads(pickle.dumps(problem)), type(problem)._rebuild(saved)):
         assert (copy.actions, copy.observations, repr(copy)) == (problem.actions, problem.observations, repr(problem))
         assert np.array_equal(likelihood_of(copy), likelihood_of(problem))
         for given_truth in (truth, "prior"):
@@ -292,4 +292,4 @@ def test_damaged_arguments_are_refused(make, name, damage, message):
     problem = make()
     arguments = problem._arguments()
     with pytest.raises(ValueError, match=message):
-        problem._from_arguments(arguments | {name: damage(arguments[name])})
+        problem._rebuild(arguments | {name: damage(arguments[name])})

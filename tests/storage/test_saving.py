@@ -197,7 +197,7 @@ def test_a_flipped_byte_is_noticed_or_harmless(saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda manifest, _: manifest.update(tsfast_format=2, content="new"), "format 2, from a newer tsfast"),
+        (lambda manifest, _: manifest.update(tsfast_format=3, content="new"), "format 3, from a newer tsfast"),
         (lambda manifest, _: manifest.pop("tsfast_format"), "not a tsfast file"),
         (lambda manifest, _: manifest["content"].update({"class": "Popen"}), "unknown class 'Popen'"),
         (lambda _, members: members.update(dict.fromkeys(list(members)[1:], members[list(members)[1]])), "checksum"),

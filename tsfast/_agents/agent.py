@@ -202,11 +202,10 @@ class Agent(CompiledAgent, Saveable):
             return {"problem": self._problem, "policy": self._policy, "state": snapshot.take(kernel, context)}
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Agent:
+    def _rebuild(cls, arguments: dict[str, Any]) -> Agent:
         problem, policy = check_problem(arguments["problem"]), check_policy(arguments["policy"])
         driver = _new_driver(problem, policy)
-        durable = engine_for(problem, policy).upgraded(arguments["state"]["durable"])
-        snapshot.restore(driver.kernel, _context(problem, policy), arguments["state"] | {"durable": durable})
+        snapshot.restore(driver.kernel, _context(problem, policy), arguments["state"])
         agent = cls.__new__(cls)
         agent._adopt(problem, policy, driver)
         return agent

@@ -125,9 +125,9 @@ class AgentBatch(Saveable):
         return {"agents": [agent._arguments() for agent in self]}
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> AgentBatch:
+    def _rebuild(cls, arguments: dict[str, Any]) -> AgentBatch:
         batch = cls.__new__(cls)
-        batch._adopt([Agent._from_arguments(agent) for agent in arguments["agents"]])
+        batch._adopt([Agent._rebuild(agent) for agent in arguments["agents"]])
         return batch
 
     def __repr__(self) -> str:

@@ -112,15 +112,6 @@ class FilterEngine(Engine[FilterKernel]):
         cloud = self.model(self.n_particles), self.n_particles, self.ties == "random"
         return *cloud, self.allowance, self.problem.memory_limit, self.first_allowance, self.first_rounds, self.effort
 
-    def upgraded(self, durable: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The first release had more particles by default. Resample them, at evenly spaced quantiles."""
-        assert isinstance(self.policy, Thompson)
-        if self.policy.particles or len(durable["log_weights"]) <= self.n_particles:
-            return durable
-        shares = np.exp(durable["log_weights"] - durable["log_weights"].max()).cumsum()
-        kept = np.searchsorted(shares, shares[-1] * (np.arange(self.n_particles) + 0.5) / self.n_particles)
-        return durable | {"particles": durable["particles"][kept], "log_weights": np.zeros(self.n_particles)}
-
     def run_bytes(self) -> int:
         return self.cloud_bytes
 

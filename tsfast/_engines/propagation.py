@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from tsfast._base.checks import Floats
-from tsfast._core.agents.driver import Driver
 from tsfast._core.linear import propagation
 from tsfast._core.linear.gaussian import LinearKernel
 from tsfast._core.linear.propagation import PropagationKernel
@@ -99,15 +98,3 @@ class PropagationEngine(JointEngine):
 
     def action_probabilities(self, kernel: LinearKernel, allowed: Allowed | None) -> Floats:
         return super().action_probabilities(self.settled(kernel), allowed)
-
-    def upgraded(self, durable: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The first release ran the particle filter here. Its history holds all that it learnt."""
-        if "record_rows" not in durable:
-            return durable
-        driver = Driver(self.kernel(), self.codec().space())
-        driver.kernel.start(np.random.SeedSequence(0))
-        size = int(durable["n_records"][0])
-        for row, count in zip(durable["record_rows"][:size], durable["record_counts"][:size], strict=True):
-            if driver.update(row[:-1].astype(np.int64), row[-1:].astype(np.float64), int(count)):
-                raise ValueError("the stored history does not fit the agent's problem")
-        return snapshot.durable_arrays(driver.kernel) | {"rng": durable["rng"]}

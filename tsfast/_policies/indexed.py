@@ -25,7 +25,7 @@ class Indexed(Policy):
 
 
 class WithConstant(Indexed):
-    """A constant at its default is left out of reprs and files, which then read as they did before it could be set."""
+    """The index has one constant, which the repr leaves out if it is at its default."""
 
     _constant: ClassVar[str]
 
@@ -37,12 +37,10 @@ class WithConstant(Indexed):
         if isinstance(self, Decoupled):
             Decoupled.__post_init__(self)
 
-    def _arguments(self) -> dict[str, Any]:
-        usual = next(field.default for field in fields(self) if field.name == self._constant)
-        return {k: v for k, v in super()._arguments().items() if k != self._constant or v != usual}
-
     def __repr__(self) -> str:
-        return f"{type(self).__qualname__}({', '.join(f'{k}={v!r}' for k, v in self._arguments().items())})"
+        usual = next(field.default for field in fields(self) if field.name == self._constant)
+        shown = (f"{k}={v!r}" for k, v in self._arguments().items() if k != self._constant or v != usual)
+        return f"{type(self).__qualname__}({', '.join(shown)})"
 
 
 @dataclass(frozen=True, repr=False)

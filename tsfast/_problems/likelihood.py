@@ -112,7 +112,7 @@ class LikelihoodProblem(LabelledProblem):
         }
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> LikelihoodProblem:
+    def _rebuild(cls, arguments: dict[str, Any]) -> LikelihoodProblem:
         self = cls.__new__(cls)
         LabelledProblem.__init__(self, arguments["memory_limit"])
         actions, observations = (Labels(name, arguments[name]) for name in ("actions", "observations"))

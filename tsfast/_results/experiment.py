@@ -62,7 +62,7 @@ class Experiment(Recipe):
         }
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Experiment:
+    def _rebuild(cls, arguments: dict[str, Any]) -> Experiment:
         seed = np.random.SeedSequence(**arguments["seed"])
         arguments = arguments | {"seed": seed, "horizon": arguments["checkpoints"][-1]}
         if isinstance(arguments["truth"], AnyPrior):  # trial draws may need the user's code, which is not stored

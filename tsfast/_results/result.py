@@ -68,7 +68,7 @@ class Result(Saveable):
 
         It is -1 for a run of a release that did not count them.
         """
-        return self._arrays.get("single_rounds", np.full(self.runs, -1))
+        return self._arrays["single_rounds"]
 
     @property
     def exact(self) -> bool:
@@ -166,7 +166,7 @@ class Result(Saveable):
         return {"experiment": self._experiment, "arrays": self._arrays, "exact": self._exact}
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Result:
+    def _rebuild(cls, arguments: dict[str, Any]) -> Result:
         result = cls(**arguments)
         shapes = {result._arrays[name].shape for name in CURVES}
         if shapes != {(result.runs, len(result.times))} or any(len(a) != result.runs for a in result._arrays.values()):

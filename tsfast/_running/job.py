@@ -150,14 +150,14 @@ class Job(Storable):
         return {"parts": parts, "runs": self.count, "parameters": self.parameters, "build": self.build}
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Job:
+    def _rebuild(cls, arguments: dict[str, Any]) -> Job:
         parts = arguments["parts"]
         job = cls(
             {label: part["experiment"] for label, part in parts.items()}, arguments["runs"], arguments["parameters"]
         )
         for label, part in parts.items():
             job.parts[label].add(part["done"], part["arrays"])
-            job.parts[label].exact, job.parts[label].has_failed = part.get("exact"), part.get("failed", False)
+            job.parts[label].exact, job.parts[label].has_failed = part["exact"], part["failed"]
         job.build = arguments["build"]
         return job
 

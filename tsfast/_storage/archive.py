@@ -18,9 +18,8 @@ from tsfast._version import __version__
 
 from . import files
 from .code import Code, MissingCodeError, code_in
-from .recipe import Recipe, Storable, digest
+from .recipe import FORMAT, Recipe, Storable, digest
 
-FORMAT = 1
 MANIFEST = "manifest.json"
 
 
@@ -92,8 +91,8 @@ def read(path: Path, codes: Sequence[Code] = ()) -> Storable:
             with zipfile.ZipFile(stream) as archive:
                 manifest = json.loads(archive.read(MANIFEST)) if MANIFEST in archive.namelist() else {}
                 version = manifest.get("tsfast_format")
-                if version == FORMAT:
-                    content = _Decoder(archive, codes).decode(manifest["content"])
+                if version in range(1, FORMAT + 1):
+                    content = _Decoder(archive, version, codes).decode(manifest["content"])
                     if not isinstance(content, Storable):
                         raise ValueError("it holds no tsfast object")
                     return content
@@ -144,8 +143,8 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 class _Decoder:
-    def __init__(self, archive: zipfile.ZipFile, codes: Sequence[Code]) -> None:
-        self._archive, self._codes = archive, codes
+    def __init__(self, archive: zipfile.ZipFile, format_: Any, codes: Sequence[Code]) -> None:
+        self._archive, self._format, self._codes = archive, format_, codes
         self._recipes: dict[str, Storable] = {}
 
     def decode(self, value: Any) -> Any:
@@ -163,12 +162,12 @@ class _Decoder:
             raise _UnknownClassError(repr(value["class"]))
         kind = Storable._known[value["class"]]
         if kind is Code:
-            return self._supplied(Code._from_arguments(self.decode({"dict": value["arguments"]})))
+            return self._supplied(Code._from_format(self._format, self.decode({"dict": value["arguments"]})))
         if not issubclass(kind, Recipe):
-            return kind._from_arguments(self.decode({"dict": value["arguments"]}))
+            return kind._from_format(self._format, self.decode({"dict": value["arguments"]}))
         key = json.dumps(value)  # so that what shared a problem, and its tables, still does
         if key not in self._recipes:
-            self._recipes[key] = kind._from_arguments(self.decode({"dict": value["arguments"]}))
+            self._recipes[key] = kind._from_format(self._format, self.decode({"dict": value["arguments"]}))
         return self._recipes[key]
 
     def _supplied(self, named: Code) -> Code:

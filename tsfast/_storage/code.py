@@ -42,7 +42,7 @@ class Code(Recipe):
         return {"name": self.name, "fingerprint": self.fingerprint._asdict()}
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Code:
+    def _rebuild(cls, arguments: dict[str, Any]) -> Code:
         return cls(str(arguments["name"]), Fingerprint(**arguments["fingerprint"]))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -10,9 +11,14 @@ import numpy as np
 StorableT = TypeVar("StorableT", bound="Storable")
 LAST_BITS = 1e-14
 
+FORMAT = 2  # of the arguments, in files and in pickles
+Arguments = dict[str, Any]
+Step = Callable[[Arguments], Arguments]
+STEPS: list[tuple[int, type, Step]] = []  # `tsfast._migration` fills it
+
 
 class Storable:
-    """Saved files name these classes and their arguments, so renaming either needs a new format version."""
+    """Saved files name these classes and their arguments, so changing either needs a step in `_migration.py`."""
 
     _known: ClassVar[dict[str, type[Storable]]] = {}  # all that a file can ask for
     _stored_as: ClassVar[str]
@@ -28,12 +34,24 @@ class Storable:
         raise NotImplementedError
 
     @classmethod
-    def _from_arguments(cls: type[StorableT], arguments: dict[str, Any]) -> StorableT:
+    def _rebuild(cls: type[StorableT], arguments: dict[str, Any]) -> StorableT:
         """The arguments may come from a file, so this checks them."""
         return cls(**arguments)
 
+    @classmethod
+    def _from_format(cls: type[StorableT], format_: int, arguments: Arguments) -> StorableT:
+        """The way in for every file and pickle."""
+        if format_ > FORMAT:
+            raise ValueError(f"this {cls.__name__} is in format {format_}, from a newer tsfast: upgrade this one")
+        return cls._rebuild(migrated(cls, format_, arguments, until=FORMAT))
+
+    @classmethod
+    def _from_arguments(cls: type[StorableT], arguments: Arguments) -> StorableT:
+        """What pickles of format 1 call. Override `_rebuild`, never this."""
+        return cls._from_format(1, arguments)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_arguments, (self._arguments(),)
+        return self._from_format, (FORMAT, self._arguments())
 
 
 class Recipe(Storable):
@@ -44,6 +62,24 @@ class Recipe(Storable):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Recipe:
         return self
+
+
+def migrates(format_: int, kind: type) -> Callable[[Step], Step]:
+    """Mark a function that turns `kind`'s arguments in this format into those of the next."""
+
+    def register(step: Step) -> Step:
+        STEPS.append((format_, kind, step))
+        STEPS.sort(key=lambda entry: entry[0])
+        return step
+
+    return register
+
+
+def migrated(kind: type, format_: int, arguments: Arguments, until: int) -> Arguments:
+    for written, base, step in STEPS:
+        if format_ <= written < until and issubclass(kind, base):
+            arguments = step(arguments)
+    return arguments
 
 
 def _meaning(item: Storable) -> tuple[str, dict[str, Any]]:

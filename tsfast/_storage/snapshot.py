@@ -49,7 +49,7 @@ class _Objects(Storable):
         raise ValueError("what this agent has learnt is in your own object, and a saved file holds no code: pickle it")
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> _Objects:
+    def _rebuild(cls, arguments: dict[str, Any]) -> _Objects:
         raise ValueError("a saved file cannot hold objects")
 
     def __reduce__(self) -> tuple[Any, ...]:

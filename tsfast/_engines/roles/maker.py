@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from tsfast._core.base.kernel import Kernel
 from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem
@@ -28,7 +26,3 @@ class KernelMaker(Generic[KernelT]):
     def layout(self) -> str:
         """A digest of whatever numbering, beyond the problem's own, a kernel's working arrays rely on."""
         return ""
-
-    def upgraded(self, durable: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """A stored kernel's durable arrays, converted if an earlier release had other defaults."""
-        return durable

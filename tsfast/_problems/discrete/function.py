@@ -102,7 +102,7 @@ class FunctionProblem(DiscreteProblem):
         }
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> FunctionProblem:
+    def _rebuild(cls, arguments: dict[str, Any]) -> FunctionProblem:
         self = cls.__new__(cls)
         arms = DiscreteArms(*(arguments[name] for name in ("prior", "levels", "weights", "joint")))
         DiscreteProblem.__init__(self, arms, arguments["max_states"], arguments["memory_limit"])

@@ -91,7 +91,7 @@ class GridPrior(Prior):
         }
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> GridPrior:
+    def _rebuild(cls, arguments: dict[str, Any]) -> GridPrior:
         prior = cls(arguments["values"], arguments["weights"])
         complements = tuple(checks.probabilities("complements", row, 1) for row in arguments["complements"])
         for given, plain in zip(complements, prior._complements, strict=True):

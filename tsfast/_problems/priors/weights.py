@@ -75,7 +75,7 @@ class Weights(Recipe):
         return {"logs": self.logs}
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Weights:
+    def _rebuild(cls, arguments: dict[str, Any]) -> Weights:
         logs = checks.numeric("logs", arguments["logs"]).astype(np.float64)
         if logs.ndim != 1 or not (logs <= 1).all() or not abs(np.exp(logs).sum() - 1) < checks.ROW_TOLERANCE:
             raise ValueError("the logarithms of weights must be those of a distribution")
