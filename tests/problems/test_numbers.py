@@ -206,3 +206,11 @@ def test_bands_compare_values_in_pairs(seed):
     floor, ceiling = equality.bands(values, scales).T
     for i, j in itertools.product(range(12), repeat=2):
         assert (floor[i] > ceiling[j]) != equality.are_best(values[[i, j]], scales[[i, j]])[1]
+
+
+@pytest.mark.parametrize("actions", [None, [[0], [1]]])
+def test_a_gap_between_huge_gaussian_means_counts(actions):
+    prior = ts.GaussianPrior(2, 1e12)
+    problem = ts.CombinatorialProblem(prior, actions, "full") if actions else ts.SubsetProblem(prior, 1, "full")
+    result = ts.simulate(problem, [1e12, 1e12 + 1], 100, runs=20, seed=0)
+    assert result.regret[:, -1].tolist() == result.arm_plays[:, 0].tolist() and result.regret[:, -1].sum() > 0

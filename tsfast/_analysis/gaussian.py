@@ -38,7 +38,8 @@ class GaussianActions:
         self.best = int((self.holds @ gains).argmax())
         differences = self.holds[self.best] - self.holds
         self.gaps = differences @ gains
-        self.n_best = int((self.gaps <= equality.TOLERANCE * (abs(differences) @ abs(gains))).sum())
+        last_bits = equality.TOLERANCE / 512 * (abs(differences) @ abs(gains))  # within which a run counts no regret
+        self.n_best = int((self.gaps <= last_bits).sum())
 
     def conditions(self) -> Conditions:
         return Conditions(False, False, False, 0.0, self.n_best, has_finite_observations=False)

@@ -146,8 +146,11 @@ cdef class ArmWorld(World):
 
 
 cdef inline double scale_of(ArmWorld self, double mean) noexcept nogil:
-    """What the tolerance for ties is relative to. Chances near 1 are told apart by their complements."""
-    return fabs(mean) if self.is_gaussian else min(mean, 1 - mean) + mean / 256
+    """What the tolerance for ties is relative to. Chances near 1 are told apart by their complements.
+
+    Adding a constant to Gaussian means changes no gap, so those tie only within their last few bits.
+    """
+    return (0 if self.is_gaussian else min(mean, 1 - mean)) + fabs(mean) / 256
 
 
 cdef void rank_arms(ArmWorld self) noexcept nogil:
