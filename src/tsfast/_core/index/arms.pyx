@@ -16,6 +16,7 @@ from tsfast._core.actions.subsets cimport Subsets
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.corridor cimport corridor
 from tsfast._core.base.kernel cimport Kernel
+from tsfast._core.base.rng cimport Rng
 from tsfast._core.base.world cimport World
 from tsfast._core.index.formulas cimport Formula, index_of
 from tsfast._core.problems.arm_world cimport ArmWorld
@@ -28,8 +29,6 @@ cdef enum:
 
 # A block's lead moves by about a tenth, so the next one's length is tried only a little higher.
 cdef double LONGER = 1.15, SHORTER = 0.6
-# Beyond so many plays, the margin that rules out a tie of sums would be worth whole rewards, and no tie lasts.
-cdef double TIES_END = 1e9
 
 cdef struct Block:
     int64_t rounds
@@ -162,26 +161,33 @@ cdef inline double gain_of(ArmIndexKernel self, Py_ssize_t arm, double level) no
     return index_of(self.formula, self.totals[arm], self.plays[arm], level) - self.shift
 
 
-cdef inline double margin(ArmIndexKernel self, double gain) noexcept nogil:
-    return tie_margin(self.action_width, 2 * self.action_width * max(fabs(gain), 1.0))
-
-
 cdef inline void set_high(ArmIndexKernel self, Py_ssize_t arm) noexcept nogil:
     cdef double gain = gain_of(self, arm, self.block.late)
-    if gain == 0 and not self.optimiser.is_matroid:  # or the incumbent with this arm added would tie with it
-        gain = margin(self, gain)
+    if self.optimiser.varies and not self.optimiser.clips:  # the incumbent with arms added must win a tie too
+        gain += tie_margin(self.action_width, 2 * self.action_width * max(fabs(gain), 1.0))
     self.bounds[arm] = gain
 
 
-cdef inline void set_low(ArmIndexKernel self, Py_ssize_t arm, double gain) noexcept nogil:
-    """A little lower still, so that the incumbent loses any tie."""
-    if self.optimiser.clips:
-        gain = min(gain, 0.0)
-    if self.optimiser.is_matroid:
-        gain = nextafter(gain, -INFINITY)
-    elif self.plays[arm] < TIES_END:
-        gain -= margin(self, gain)
-    self.bounds[arm] = gain
+cdef inline bint wins(ArmIndexKernel self, Rng* rng, int64_t* action) noexcept nogil:
+    """Whether the incumbent is the one best action at `bounds`. Its own are first lowered, so that it loses any tie.
+
+    Clipped and capped indices can tie for ever, so this holds at every count.
+    """
+    cdef Py_ssize_t i, arm
+    cdef double magnitude = 0, margin
+    for i in range(self.block.length):
+        arm = self.incumbent[i]
+        if self.optimiser.is_matroid:
+            self.bounds[arm] = nextafter(self.bounds[arm], -INFINITY)
+        elif self.optimiser.clips:
+            self.bounds[arm] = min(self.bounds[arm], 0.0)
+        magnitude += fabs(self.bounds[arm])
+    if not self.optimiser.is_matroid:
+        margin = 1.25 * tie_margin(self.action_width, magnitude if magnitude else 1)  # a quarter covers rounding
+        for i in range(self.block.length):
+            self.bounds[self.incumbent[i]] -= margin
+    self.optimiser.best(rng, &self.bounds[0], action)
+    return is_incumbent(self, action)
 
 
 cdef void look_ahead(ArmIndexKernel self, int64_t rounds) noexcept nogil:
@@ -228,11 +234,10 @@ cdef inline bint stays(ArmIndexKernel self, int64_t* action) noexcept nogil:
     for i in range(self.block.length):
         if self.plays[self.incumbent[i]] == 0:
             return False
-        set_low(self, self.incumbent[i], gain_of(self, self.incumbent[i], level))
+        self.bounds[self.incumbent[i]] = gain_of(self, self.incumbent[i], level)
     if self.block.rounds > self.block.until:
         look_ahead(self, 16 + self.block.rounds // WINDOW)
-    self.optimiser.best(self.rng if self.optimiser.is_ordered else NULL, &self.bounds[0], action)
-    return is_incumbent(self, action)
+    return wins(self, self.rng if self.optimiser.is_ordered else NULL, action)
 
 
 cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept nogil:
@@ -258,10 +263,9 @@ cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept
                 return False
         edge = lowest_mean(self.totals[arm], plays, looks, mean, least, stray)
         above = self.formula.at(edge, plays + looks, early)
-        set_low(self, arm, above - self.shift)
+        self.bounds[arm] = above - self.shift
         read *= 1 - chance
-    self.optimiser.best(NULL, &self.bounds[0], &self.chosen[0])
-    return is_incumbent(self, &self.chosen[0])
+    return wins(self, NULL, &self.chosen[0])
 
 
 cdef inline double lowest_mean(
