@@ -21,8 +21,9 @@ from tsfast._core.arms.plan cimport IN, OUT, Law, deal_many, deal_one, hazard, n
 from tsfast._core.arms.planning cimport is_due, make_plan, pass_rounds, postpone
 from tsfast._core.arms.tuning cimport CUT_WORK, FIRED_WORK, ROUND_WORK, SHORTEST_BLOCK, is_worth_skipping, steps_a_call
 from tsfast._core.base.checked cimport ensure
+from tsfast._core.base.kernel cimport Promise
 from tsfast._core.base.rng cimport Rng, binomial, exponential, quiet_rounds, uniform
-from tsfast._core.base.world cimport TableWorld, World
+from tsfast._core.base.world cimport TABLE, TableWorld, World, report
 from tsfast._core.problems.arm_world cimport ArmWorld
 from tsfast._core.problems.feedback cimport CASCADE, FULL, arms_seen, feedback_named, outcome_at
 
@@ -131,6 +132,24 @@ cdef class ArmsKernel(Kernel):
         catch_up(self, world)
         return played
 
+    cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
+        if not has_plan(self) or self.state.n_tied:
+            return Promise(-1, 0)
+        cdef int64_t plays = min(blind_rounds(self, world), max(self.state.left, 0))
+        incumbent(self, action)
+        return Promise(-1 if self.state.n_live else plays, hazard(self.plan))
+
+    cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil:
+        self.pending = plays
+        pass_rounds(self.state, plays)
+        catch_up(self, world)
+
+    cdef void select_candidate(self, int64_t* action) noexcept nogil:
+        if any_escapes(self, fire_some(self)):
+            contest(self, action)
+        else:
+            incumbent(self, action)
+
     cdef Law law_of(self, World world, Py_ssize_t arm) noexcept nogil:
         cdef Law law = bernoulli_law((<ArmWorld>world).means[arm])
         if (<ArmWorld>world).is_gaussian:
@@ -162,6 +181,14 @@ cdef inline bint has_plan(ArmsKernel self) noexcept nogil:
 
 cdef inline Py_ssize_t fire(ArmsKernel self, double point) noexcept nogil:
     return self.plan.fire(self.rng, point, &self.fired[0])
+
+
+cdef inline Py_ssize_t fire_some(ArmsKernel self) noexcept nogil:
+    """Given that at least one guard fires."""
+    cdef double point = uniform(self.rng) * hazard(self.plan)
+    while exponential(self.rng) < point:  # the first point is exponential, given that it comes before the end
+        point = uniform(self.rng) * hazard(self.plan)
+    return fire(self, point)
 
 
 cdef bint any_escapes(ArmsKernel self, Py_ssize_t n_fired) noexcept nogil:
@@ -294,11 +321,7 @@ cdef inline void catch_up(ArmsKernel self, World world) noexcept nogil:
 
 cdef bint play_event(ArmsKernel self, World world) noexcept nogil:
     """A round in which at least one guard fires. False if its observation cannot be explained."""
-    cdef Py_ssize_t i, n_fired
-    cdef double point = uniform(self.rng) * hazard(self.plan)
-    while exponential(self.rng) < point:  # the first point is exponential, given that it comes before the end
-        point = uniform(self.rng) * hazard(self.plan)
-    n_fired = fire(self, point)
+    cdef Py_ssize_t i, n_fired = fire_some(self)
     self.store.singles += 1
     for i in range(n_fired):
         if self.plan.arms[self.fired[i]].role != OUT:
@@ -344,7 +367,7 @@ cdef class RewardsKernel(ArmsKernel):
         ArmsKernel.update(self, action, &self.scaled[action[0], <Py_ssize_t>observation[0]], count)
 
     cdef bint can_skip(self, World world) except -1:
-        return isinstance(world, TableWorld) and np.shape((<TableWorld>world).outcomes) == np.shape(self.scaled)
+        return world.offer == TABLE and np.shape((<TableWorld>world).outcomes) == np.shape(self.scaled)
 
     cdef Law law_of(self, World world, Py_ssize_t arm) noexcept nogil:
         cdef Py_ssize_t y
@@ -365,5 +388,5 @@ cdef class RewardsKernel(ArmsKernel):
         for y in range(self.scaled.shape[1]):
             count = binomial(self.rng, rounds, chances[y], self.later[y + 1])
             rounds -= count
-            (<TableWorld>world).counts[arm, y] += count
+            report(<TableWorld>world, arm, y, count)
             self.totals[0] += binomial(self.rng, count, self.scaled[arm, y], 1 - self.scaled[arm, y])

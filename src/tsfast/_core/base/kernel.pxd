@@ -37,6 +37,14 @@ cdef class Store:
     cdef void fail(self, object error) noexcept
 
 
+# What a kernel's next choices will be, if until then it learns nothing but at most `plays` plays of one action, by
+# `learn_quiet`. Each is that action with the chance exp(-hazard), and is otherwise made by `select_candidate`.
+# Negative `plays` promise nothing. Any other call of the kernel ends the promise, and so does `select_candidate`.
+cdef struct Promise:
+    int64_t plays
+    double hazard
+
+
 cdef class Kernel:
     cdef readonly Store store
     cdef readonly Py_ssize_t action_width, observation_width, n_values
@@ -59,7 +67,8 @@ cdef class Kernel:
     # Whether `skip` and `stream` may be called with this world. The answer serves many runs, whatever their truths.
     cdef bint can_skip(self, World world) except -1
 
-    # If it may, this is called before each run, after `rebuild`: the place to work out what depends on the truth.
+    # If it may, this is called before either, after `rebuild` and after each change of truth: the place to work out
+    # what depends on the truth, and to drop what was proved from the last one.
     cdef void meet(self, World world) noexcept nogil
 
     # Play up to `limit` rounds against the world at less than a round's cost each, and say how many.
@@ -68,3 +77,9 @@ cdef class Kernel:
 
     # The same, but each round makes its own choice and has its own outcome: only the calls are spared.
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil
+
+    # The steps of `skip` one by one, for an environment in which learning lags behind choosing. They too need
+    # `can_skip` and `meet`. `promise` writes its action, and `learn_quiet` plays that against the world.
+    cdef Promise promise(self, World world, int64_t* action) noexcept nogil
+    cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil
+    cdef void select_candidate(self, int64_t* action) noexcept nogil

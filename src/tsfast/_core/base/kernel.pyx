@@ -141,3 +141,12 @@ cdef class Kernel:
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
         return 0
+
+    cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
+        return Promise(-1, 0)
+
+    cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil:
+        pass
+
+    cdef void select_candidate(self, int64_t* action) noexcept nogil:
+        pass

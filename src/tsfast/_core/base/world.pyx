@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from tsfast._core.base.rng cimport uniform
+from tsfast._core.base.rng cimport binomial
 
 
 cdef class World:
@@ -19,6 +19,14 @@ cdef class World:
         return np.asarray(observation), reward, self.score().regret - before
 
     cdef double play(self, Rng* rng, const int64_t* action, double* observation) noexcept nogil:
+        return 0
+
+    cdef Py_ssize_t play_pooled(
+        self, Rng* rng, const int64_t* action, int64_t rounds, double* observations, int64_t* counts
+    ) noexcept nogil:
+        return 0
+
+    cdef double gap(self, const int64_t* action) noexcept nogil:
         return 0
 
     cdef Score score(self) noexcept nogil:
@@ -35,8 +43,12 @@ cdef class World:
 
 
 cdef class TableWorld(World):
+    def __cinit__(self):
+        self.offer = TABLE
+
     def __init__(self, outcomes, rewards, gaps):
         self.action_width = self.observation_width = 1
+        self.n_streams, self.most_pools = outcomes.shape
         self.outcomes, self.rewards, self.gaps = outcomes, rewards, gaps
         self.cdf, self.counts = np.zeros(outcomes.shape), np.zeros(outcomes.shape, np.int64)
         self.n_counted = len(outcomes)
@@ -54,11 +66,27 @@ cdef class TableWorld(World):
                 plays[a] += self.counts[a, y]
 
     cdef double play(self, Rng* rng, const int64_t* action, double* observation) noexcept nogil:
-        cdef Py_ssize_t a = action[0], y = invert(&self.cdf[a, 0], self.cdf.shape[1], uniform(rng))
-        cdef double reward = self.rewards[a, y]
+        cdef Py_ssize_t a = action[0], y = answer(self, rng if self.streams == NULL else self.streams + a, a)
         observation[0] = y
-        self.counts[a, y] += 1
-        return reward
+        return self.rewards[a, y]
+
+    cdef Py_ssize_t play_pooled(
+        self, Rng* rng, const int64_t* action, int64_t rounds, double* observations, int64_t* counts
+    ) noexcept nogil:
+        cdef Py_ssize_t y, a = action[0], width = self.counts.shape[1], n = 0
+        observations[width - 1] = 0  # for now, the chance of a later observation, summed so that it keeps its digits
+        for y in range(width - 1, 0, -1):
+            observations[y - 1] = observations[y] + self.outcomes[a, y]
+        for y in range(width):
+            counts[n] = binomial(rng, rounds, self.outcomes[a, y], observations[y])
+            observations[n] = y
+            report(self, a, y, counts[n])
+            rounds -= counts[n]
+            n += counts[n] > 0
+        return n
+
+    cdef double gap(self, const int64_t* action) noexcept nogil:
+        return self.gaps[action[0]]
 
     cdef Score score(self) noexcept nogil:
         cdef Score total = Score(0, 0, 0, 0)

@@ -9,8 +9,7 @@ import numpy as np
 
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.kernel cimport Kernel
-from tsfast._core.base.rng cimport uniform
-from tsfast._core.base.world cimport TableWorld, World, invert
+from tsfast._core.base.world cimport TABLE, TableWorld, World, answer
 from tsfast._core.index.formulas cimport Formula, index_of
 from tsfast._core.index.pilot cimport Pilot
 from tsfast._core.index.standings cimport Standings, add_plays, best_unit
@@ -70,25 +69,27 @@ cdef class TableIndexKernel(IndexKernel):
         self.streams.rng = self.rng
         self.pilot = Pilot(self.standings, self.streams)
 
+    cdef void select(self, int64_t* action) noexcept nogil:
+        catch_up(self)
+        action[0] = best_unit(self.standings, self.rng)
+
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
         add_plays(self.standings, action[0], self.rewards[action[0], <Py_ssize_t>observation[0]], count)
 
     cdef bint can_skip(self, World world) except -1:
-        return isinstance(world, TableWorld) and np.shape((<TableWorld>world).outcomes) == np.shape(self.rewards)
+        return world.offer == TABLE and np.shape((<TableWorld>world).outcomes) == np.shape(self.rewards)
 
     cdef void meet(self, World world) noexcept nogil:
-        self.streams.outcomes = &(<TableWorld>world).outcomes[0, 0]
-        self.streams.played = &(<TableWorld>world).counts[0, 0]
+        catch_up(self)
+        self.streams.world, self.streams.outcomes = <void*>world, &(<TableWorld>world).outcomes[0, 0]
         self.streams.restart()
         self.pilot.restart()
-        self.credit, self.has_leapt = -PATIENCE * (self.n_values + 64), False  # so every action is tried first
+        self.credit = -PATIENCE * (self.n_values + 64)  # so every action is tried first
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
-        if self.has_leapt:
-            self.has_leapt = False
-            self.standings.regroup()
+        catch_up(self)
         cdef int64_t action, played = 0, most = self.standings.tally.work + WORK_A_CALL
-        cdef Py_ssize_t seen, width = self.rewards.shape[1]
+        cdef Py_ssize_t seen
         while played < limit and self.standings.tally.work + played < most:
             action = best_unit(self.standings, self.rng)
             if self.store.failed:
@@ -96,8 +97,7 @@ cdef class TableIndexKernel(IndexKernel):
             if is_drawn(self.streams, action):
                 seen = self.streams.play_first(action)
             else:
-                seen = invert(&(<TableWorld>world).cdf[action, 0], width, uniform(self.rng))
-                (<TableWorld>world).counts[action, seen] += 1
+                seen = answer(<TableWorld>world, self.rng, action)
             add_plays(self.standings, action, self.rewards[action, seen], 1)
             played += 1
         return played
@@ -121,6 +121,12 @@ cdef class TableIndexKernel(IndexKernel):
         self.credit += played
         self.store.singles += played
         return played
+
+
+cdef inline void catch_up(TableIndexKernel self) noexcept nogil:
+    if self.has_leapt:
+        self.has_leapt = False
+        self.standings.regroup()
 
 
 cdef bint replays(TableIndexKernel self, World world, int64_t rounds) noexcept nogil:

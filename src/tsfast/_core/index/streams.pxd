@@ -30,8 +30,8 @@ cdef class Streams:
     cdef Rng* rng
     cdef const double[:, ::1] rewards  # [action, observation], scaled to [0, 1]
     cdef Py_ssize_t width              # observations
-    cdef const double* outcomes        # the world's chances, and its counts of what was played
-    cdef int64_t* played
+    cdef void* world                   # a TableWorld,
+    cdef const double* outcomes        # and its chances
     cdef int64_t[::1] heads            # each action's first piece, or -1 if nothing is drawn
     cdef Piece* pieces
     cdef int64_t* counts               # [piece, observation]

@@ -8,6 +8,7 @@ import numpy as np
 
 from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.rng cimport below, binomial, next_bits
+from tsfast._core.base.world cimport TableWorld, report
 
 cdef double CORRIDOR = 25.4  # w² / Σ a², from the header
 cdef int64_t FEW_COINS = 512  # up to here, counting random bits is faster than the binomial sampler
@@ -103,7 +104,7 @@ cdef class Streams:
         cdef Py_ssize_t y
         while self.heads[action] != piece:
             for y in range(self.width):
-                self.played[action * self.width + y] += self.counts[self.heads[action] * self.width + y]
+                report(<TableWorld>self.world, action, y, self.counts[self.heads[action] * self.width + y])
             drop_head(self, action)
 
     cdef Py_ssize_t play_first(self, int64_t action) noexcept nogil:
@@ -115,7 +116,7 @@ cdef class Streams:
             place -= counts[y]
             seen += place >= 0
         counts[seen] -= 1
-        self.played[action * self.width + seen] += 1
+        report(<TableWorld>self.world, action, seen, 1)
         head.size -= 1
         if head.size == 0:
             drop_head(self, action)

@@ -9,7 +9,7 @@ from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport below, binomial, quiet_rounds, uniform, weighted
 from tsfast._core.base.series cimport hazard_of
-from tsfast._core.base.world cimport TableWorld, invert
+from tsfast._core.base.world cimport TableWorld, invert, report
 from tsfast._core.listed.lease cimport Incumbent
 from tsfast._core.listed.posterior cimport incumbent_of
 from tsfast._core.listed.tuning cimport tuning
@@ -111,7 +111,7 @@ cdef class Backlog:
 cdef inline void credit(Backlog self, Py_ssize_t action, Py_ssize_t observation, int64_t count) noexcept nogil:
     """Count covered plays that the world has not seen either."""
     if count:
-        (<TableWorld>self.world).counts[action, observation] += count
+        report(<TableWorld>self.world, action, observation, count)
         hold(self, action, observation, count)
 
 

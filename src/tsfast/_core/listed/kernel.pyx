@@ -8,12 +8,13 @@ round; `skip` jumps to the next candidate.
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from tsfast._core.base.kernel cimport Kernel
+from tsfast._core.base.kernel cimport Kernel, Promise
 from tsfast._core.base.rng cimport uniform
-from tsfast._core.base.world cimport TableWorld, World, invert
+from tsfast._core.base.series cimport hazard_of
+from tsfast._core.base.world cimport TABLE, TableWorld, World, answer, report
 from tsfast._core.listed.backlog cimport CANDIDATE, Backlog, Clock, Stretch, hold
 from tsfast._core.listed.evidence cimport Evidence
-from tsfast._core.listed.posterior cimport Posterior, best_set, note_event, one_of
+from tsfast._core.listed.posterior cimport Posterior, best_set, incumbent_of, note_event, one_of
 from tsfast._core.listed.roster cimport column_of
 from tsfast._core.listed.thinning cimport Lease, Thinning, has_lease
 
@@ -75,9 +76,11 @@ cdef class ListedKernel(Kernel):
         learn(self, action[0], <Py_ssize_t>observation[0], count)
 
     cdef bint can_skip(self, World world) except -1:
-        return isinstance(world, TableWorld)
+        return world.offer == TABLE
 
     cdef void meet(self, World world) noexcept nogil:
+        if self.posterior.truth != NULL:  # the leases rest on the last truth's corridors
+            self.rebuild()
         self.posterior.truth = &(<TableWorld>world).outcomes[0, 0]
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
@@ -85,6 +88,25 @@ cdef class ListedKernel(Kernel):
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
         return play_leases(self, world, limit, False) if has_lease(self.thinning) else 0
+
+    cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
+        if not has_lease(self.thinning) or incumbent_of(self.posterior).n_actions > 1:
+            return Promise(-1, 0)
+        cdef Py_ssize_t y, a = incumbent_of(self.posterior).actions[0]
+        cdef Promise promise = Promise(self.lease.expiry - self.clock.now - 1, hazard_of(self.lease.bound))
+        for y in range(self.evidence.counts.shape[1]):
+            if (<TableWorld>world).outcomes[a, y] > 0 and not self.posterior.covered[a, y]:
+                promise.plays = 0
+        action[0] = a
+        return promise
+
+    cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil:
+        self.backlog.world, self.backlog.owed = <void*>world, plays
+        self.clock.now += plays
+        self.backlog.pay()
+
+    cdef void select_candidate(self, int64_t* action) noexcept nogil:
+        action[0] = self.thinning.candidate()
 
 
 cdef inline void learn(ListedKernel self, Py_ssize_t a, Py_ssize_t y, int64_t count) noexcept nogil:
@@ -115,7 +137,7 @@ cdef int64_t play_leases(ListedKernel self, World world, int64_t limit, bint jum
     """Play from event to event."""
     cdef int64_t played = 0, action, observation, rounds
     cdef Stretch stretch
-    cdef Py_ssize_t _, width = self.evidence.counts.shape[1]
+    cdef Py_ssize_t _
     self.backlog.world = <void*>world
     for _ in range(EVENTS_A_CALL):
         if played == limit or not has_lease(self.thinning):
@@ -131,11 +153,11 @@ cdef int64_t play_leases(ListedKernel self, World world, int64_t limit, bint jum
             continue
         if stretch.action == CANDIDATE:
             action = self.thinning.candidate()
-            observation = invert(&(<TableWorld>world).cdf[action, 0], width, uniform(self.rng))
+            observation = answer(<TableWorld>world, self.rng, action)
         else:
             action, observation = stretch.action, stretch.observation
             note_event(self.posterior)
-        (<TableWorld>world).counts[action, observation] += 1
+            report(<TableWorld>world, action, observation, 1)
         if self.evidence.origin[action, observation] == -INFINITY:
             self.backlog.pay()
             if self.evidence.survivor(action, observation) < 0:

@@ -97,17 +97,20 @@ cdef class ScheduleWorld(World):
             totals[i] = 0
         for i in range(self.action_width):
             totals[action[i]] += max(self.planner.means[i] * exponential(rng), LEAST_TIME)
-        cdef double makespan = longest(totals, n_machines), gap = self.planner.makespan(action) - self.least
+        cdef double makespan = longest(totals, n_machines), gap = self.gap(action)
         for i in range(self.observation_width):
             observation[i] = totals[i] if self.sees_totals else makespan
-        if gap > self.planner.tolerance * self.least:
-            self.total.suboptimal += 1
-            self.total.regret += gap
+        self.total.suboptimal += gap > 0
+        self.total.regret += gap
         self.total.rounds += 1
         self.total.reward -= makespan
         if self.counts_plays:
             self.plays[self.index_of(action)] += 1
         return -makespan
+
+    cdef double gap(self, const int64_t* action) noexcept nogil:
+        cdef double gap = self.planner.makespan(action) - self.least
+        return gap if gap > self.planner.tolerance * self.least else 0
 
     cdef Py_ssize_t index_of(self, const int64_t* action) noexcept nogil:
         cdef int64_t partition[MOST_JOBS]
