@@ -6,8 +6,10 @@ import math
 import multiprocessing
 import pickle
 import sys
+import types
 from concurrent.futures import ProcessPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 import scipy
@@ -73,6 +75,74 @@ def test_a_changed_global_and_a_partial_are_heeded(monkeypatch):
     monkeypatch.setitem(globals(), "EXPLORATION", 0.1)
     assert simulate(ts.IndexPolicy(ucb), 3000).plays[0, 2] < wide / 3
     assert simulate(ts.IndexPolicy(functools.partial(scaled, 0.1)), 3000).plays[0, 2] < wide / 3
+
+
+def favourite(policy):
+    """Of three arms with means of 0, 0.5 and 1, the one that an agent plays."""
+    agent = ts.Agent(PROBLEM, policy)
+    for arm, outcomes in enumerate([(0, 0), (0, 1), (1, 1)]):
+        for outcome in outcomes:
+            agent.update(arm, outcome)
+    return agent.select()[0]
+
+
+@compiles
+def test_an_index_keeps_the_values_of_when_its_policy_was_made():
+    config, table, policies = types.ModuleType("config"), np.zeros(1), []
+    config.C = 9.0
+    helper = numba.njit("f8(f8)")(lambda mean: mean - config.C)
+    for c in 0.0, 0.5:
+        config.C = table[0] = c
+        policies.append(ts.IndexPolicy(lambda m, n, t: -abs(m - c) - abs(m - table[0]) * 3 - abs(helper(m)) * 9))  # noqa: B023
+    config.C = table[0] = c = 1.0
+    assert [favourite(policy) for policy in policies] == [0, 1]
+    assert pickle.loads(pickle.dumps(policies[1])).index.function(0.5, 1, 1) == 0
+
+
+def lacks_an_else(mean, plays, t):
+    if plays < 50:
+        return mean + 1 / plays
+
+
+BONUSES = np.linspace(1, 0, 50)
+
+
+@compiles
+@pytest.mark.parametrize(
+    ("index", "monotone", "kind", "cause"),
+    [
+        (lacks_an_else, False, TypeError, "returned None at mean=.*, plays=50.*run 0"),
+        (lambda mean, plays, t: mean + BONUSES[int(plays)], True, IndexError, "out of bounds, in the index <lambda>"),
+        (lambda mean, plays, t: np.random.normal(mean), False, ValueError, "np.random.*CompiledPolicy"),  # noqa: NPY002
+    ],
+)
+def test_a_faulty_index_is_an_error(index, monotone, kind, cause):
+    with pytest.raises(kind, match=cause):
+        simulate(ts.IndexPolicy(index, monotone=monotone), 10**4)
+
+
+@compiles
+def test_a_partial_keeps_numbas_options():
+    index = numba.njit(error_model="numpy")(lambda c, mean, plays, t: 1 / abs(mean - c))
+    assert favourite(ts.IndexPolicy(functools.partial(index, 0.5))) == 1
+
+
+def test_a_wrapper_that_is_not_numbas_is_not_taken_off():
+    class Negated:
+        def __init__(self, function):
+            functools.update_wrapper(self, function)
+
+        def __call__(self, *point):
+            return -self.__wrapped__(*point)
+
+    with pytest.raises(TypeError, match="a wrapper that is not its own"):
+        ts.IndexPolicy(Negated(ucb))
+
+
+def test_a_disabled_compiler_is_named(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    with pytest.raises(RuntimeError, match="NUMBA_DISABLE_JIT"):
+        simulate(ts.IndexPolicy(lambda mean, plays, t: mean), 10)
 
 
 @compiles

@@ -28,6 +28,7 @@ class CustomEngine(Engine[CustomKernel]):
     serves = "any problem"
     holds_gil = True
     can_skip = False
+    policy: CustomPolicy
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:
@@ -39,7 +40,7 @@ class CustomEngine(Engine[CustomKernel]):
 
     def __init__(self, problem: Problem, policy: CustomPolicy) -> None:
         super().__init__(problem, policy)
-        self._make = functools.partial(policy.factory.function, problem)
+        policy.factory.require()
         self._actions = tuple(problem.actions) if problem._codec.numbers_actions else None
         self._counts_subsets = bool(problem._arms and problem._arms.are_subsets and problem.n_actions <= MOST_COUNTED)
         if isinstance(problem, SchedulingProblem):  # regret is then measured from the best that a local search finds
@@ -53,7 +54,8 @@ class CustomEngine(Engine[CustomKernel]):
         )
 
     def kernel(self) -> CustomKernel:
-        return CustomKernel(self._make, self.problem._codec, self._actions)
+        make = functools.partial(self.policy.factory.function, self.problem)
+        return CustomKernel(make, self.problem._codec, self._actions)
 
     def run_tally(self, kernel: CustomKernel) -> Ints | None:
         if not self._counts_subsets:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 from tsfast._base import checks
 from tsfast._core.index.formulas import DivergenceFormula, Formula, RootFormula
-from tsfast._storage.code import Code
 
 from . import own_index
 from .base import Decoupled, Policy, check_reward_range
@@ -165,8 +164,7 @@ class IndexPolicy(Indexed):
     name: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.index, Code):
-            object.__setattr__(self, "index", Code.of(own_index.check_kind(self.index)))
+        object.__setattr__(self, "index", own_index.code_of(self.index))
         for flag in "per_arm", "monotone":
             object.__setattr__(self, flag, checks.flag(flag, getattr(self, flag)))
         object.__setattr__(self, "reward_range", check_reward_range(self.reward_range))

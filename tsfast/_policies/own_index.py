@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import functools
-import inspect
 import math
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from tsfast._base import checks
 from tsfast._core.index.formulas import CompiledFormula, Formula
 from tsfast._storage.code import Code
+
+from . import jit
 
 SIGNATURES = ("double (double, double, double)", "double (double, double, double, void *)")
 SPOTS = 3000
 ROUNDING = 1e-9  # a smaller step the wrong way, relative to the index, is not held against it
-_COMPILING = threading.RLock()  # so that a job's threads compile once
 
 
 def _is_low_level(index: Any) -> bool:
@@ -27,104 +25,75 @@ def _is_low_level(index: Any) -> bool:
     return isinstance(index, scipy.LowLevelCallable)
 
 
-def check_kind(index: Any) -> Any:
-    if _is_low_level(index):
-        if index.signature not in SIGNATURES:
-            raise TypeError(f"index must have the signature {' or '.join(SIGNATURES)}, not {index.signature}")
-        return index
-    if not inspect.isfunction(_plain(index)):
-        raise TypeError(
-            f"index must be a function of (mean, plays, t) or a scipy.LowLevelCallable, not {index!r:.60}. "
-            "A policy that keeps more than that is a CustomPolicy"
-        )
-    _other_arguments(index)
-    return index
-
-
-def _plain(index: Any) -> Any:
-    """The Python function under a partial, or under one of Numba's decorators."""
-    function = index.func if isinstance(index, functools.partial) else index
-    return function if inspect.isfunction(function) else getattr(function, "__wrapped__", function)
-
-
-def _other_arguments(index: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    """What partials and defaults give the plain function before (mean, plays, t), and after."""
-    before, keywords = (index.args, index.keywords) if isinstance(index, functools.partial) else ((), {})
-    try:
-        bound = inspect.signature(_plain(index)).bind(*before, 0.0, 1.0, 1.0, **keywords)
-    except TypeError as error:
-        raise TypeError(f"index must take (mean, plays, t), but such a call has an error: {error}") from None
-    bound.apply_defaults()
-    return before, (*bound.args[len(before) + 3 :], *bound.kwargs.values())
+def code_of(index: Any) -> Code:
+    if not _is_low_level(index):
+        return jit.code_of("index", ("mean", "plays", "t"), index, " or a scipy.LowLevelCallable")
+    if index.signature not in SIGNATURES:
+        raise TypeError(f"index must have the signature {' or '.join(SIGNATURES)}, not {index.signature}")
+    return Code.of(index, is_compiled=True)
 
 
 def formula(code: Code, monotone: bool) -> Formula:
-    _ = code.function  # one from a file is refused, even if its like has been compiled
-    with _COMPILING:
-        function, many = _ready(code, monotone)
-    return CompiledFormula(function, monotone, functools.partial(_explain, code), many)
+    code.require()  # one from a file is refused, even if its like has been compiled
+    with jit.COMPILING:
+        function, many, inner = _ready(code, monotone)
+    return CompiledFormula(function, monotone, functools.partial(_explain, code.name, inner), many)
 
 
 @functools.lru_cache(maxsize=128)
-def _ready(code: Code, monotone: bool) -> tuple[Any, Any]:
-    """Numba freezes the globals that a function reads, but a `Code` made after they change is another key."""
+def _ready(code: Code, monotone: bool) -> tuple[Any, Any, Any]:
     if not monotone:
-        return (code.function, None) if _is_low_level(code.function) else _compile(code)
-    function, many = _ready(code, False)
-    _spot_check(code.name, CompiledFormula(function, False, None))
-    return function, many
+        return (code.function, None, None) if _is_low_level(code.function) else _compile(code)
+    ready = _ready(code, False)
+    _spot_check(code.name, CompiledFormula(ready[0], False, None))
+    return ready
 
 
-def _compile(code: Code) -> tuple[Any, Any]:
-    """C functions for one index and for many. They cannot raise, so `_explain` calls again in Python to see why."""
+def _compile(code: Code) -> tuple[Any, Any, Any]:
+    """C functions for one index and for many. They cannot raise, so `_explain` calls the third to see why."""
     import scipy
 
-    numba = checks.optional("numba", "numba")
-    options = getattr(code.function, "targetoptions", {})
-    inner = numba.njit(**{key: options[key] for key in ("fastmath", "error_model") if key in options})
-    inner = inner(_plain(code.function))
-    before, after = _other_arguments(code.function)
+    numba = jit.numba()
+    real, reals = numba.float64, numba.types.CPointer(numba.float64)
+    advice = "A CompiledPolicy is given a generator, rng, to draw from"
+    inner, returned = jit.compiled(f"the index {code.name}", code, (real, real, real), advice)
+    if not jit.is_number(returned):
+        raise TypeError(
+            f"Numba cannot compile the index {code.name}: it must return one number, not {returned}. "
+            "A CustomPolicy may run any Python"
+        )
 
     def one(mean: float, plays: float, t: float) -> float:
         try:
-            return inner(*(before + (mean, plays, t) + after))  # noqa: RUF005  # Numba unpacks only one tuple
+            value = inner(mean, plays, t)
+            return math.nan if value is None else value
         except Exception:
             return math.nan
 
     def many(means: Any, plays: Any, n: int, t: float, out: Any) -> None:
         try:
             for i in range(n):
-                out[i] = inner(*(before + (means[i], plays[i], t) + after))  # noqa: RUF005
+                value = inner(means[i], plays[i], t)
+                out[i] = math.nan if value is None else value
         except Exception:
             out[0] = math.nan
 
-    real, reals = numba.float64, numba.types.CPointer(numba.float64)
-    try:
-        compiled = numba.cfunc(real(real, real, real))(one)
-        filling = numba.cfunc(numba.void(reals, reals, numba.intp, real, reals))(many)
-    except Exception as error:
-        raise TypeError(
-            f"Numba cannot compile the index {code.name}. It must return one number, and may use arithmetic, math, "
-            "NumPy's functions of numbers, and functions of your own that have @numba.njit. "
-            f"A CustomPolicy may run any Python. Numba says: {error}"
-        ) from None
+    compiled = numba.cfunc(real(real, real, real))(one)
     function = compiled.ctypes
     function.owner = compiled  # which holds the machine code
-    return scipy.LowLevelCallable(function), filling
+    return scipy.LowLevelCallable(function), numba.cfunc(numba.void(reals, reals, numba.intp, real, reals))(many), inner
 
 
-def _explain(code: Code, mean: float, plays: float, t: float) -> BaseException:
+def _explain(name: str, inner: Any, mean: float, plays: float, t: float) -> BaseException:
     point = f"mean={mean:.15g}, plays={plays:.15g}, t={t:.15g}"
-    if not _is_low_level(code.function):
-        try:
-            with np.errstate(all="ignore"):
-                (code.function if isinstance(code.function, functools.partial) else _plain(code.function))(
-                    mean, plays, t
-                )
-        except Exception as error:
-            if not str(error).startswith(("math domain error", "expected a ")):  # compiled, that is a NaN
-                return error
-    return ValueError(f"the index {code.name} is NaN at {point}")
+    try:
+        if inner is not None and inner(mean, plays, t) is None:
+            return TypeError(f"the index {name} returned None at {point}: every path through it must return a number")
+    except Exception as error:
+        if len(error.args) == 1:
+            error.args = (f"{error.args[0]}, in the index {name} at {point}",)
+        return error
+    return ValueError(f"the index {name} is NaN at {point}")
 
 
 def _spot_check(name: str, index: Callable[[float, float, float], float]) -> None:

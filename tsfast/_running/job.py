@@ -176,4 +176,5 @@ def _usual_runs(experiments: dict[str, Experiment]) -> int:
 def _without_code(value: Any) -> Any:
     if not isinstance(value, Policy):
         return value
-    return value._stored_as, {name: item for name, item in value._arguments().items() if not isinstance(item, Code)}
+    arguments = value._arguments().items()
+    return value._stored_as, {name: _without_code(item) for name, item in arguments if not isinstance(item, Code)}

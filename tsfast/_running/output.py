@@ -66,12 +66,13 @@ class Output:
         policy, kept = own.experiment.policy, f"its {theirs.finished:,} finished runs"
         is_mended = theirs.has_failed and str(policy) == str(theirs.experiment.policy)
         for new, old in zip(code_in(policy), code_in(theirs.experiment.policy), strict=True):
-            if new.fingerprint == old.fingerprint:
+            matches = new.matches(old)
+            if matches:
                 continue
-            if not new.fingerprint.contradicts(old.fingerprint):
+            if matches is None:
                 warn(
-                    f"{self._path} was begun under another Python, or the data that {policy} reads has changed: "
-                    f"{kept} are kept, which is right only if the policy still behaves as it did"
+                    f"the data that {policy} reads has changed since {self._path} was begun, or its code has no source "
+                    f"and that was under another Python: {kept} are kept, which is right only if it behaves as it did"
                 )
             elif is_mended:
                 warn(f"{policy} has changed since it stopped the job in {self._path}: {kept} are from the old code")

@@ -21,6 +21,7 @@ import numpy as np
 from tsfast._base.checks import Ints
 from tsfast._problems.base import Problem
 from tsfast._results.experiment import Experiment
+from tsfast._storage.code import code_in
 from tsfast._storage.snapshot import BUILD
 
 from . import threads
@@ -115,6 +116,12 @@ def perform(task: Task) -> Answer | None:
     if problem is None:
         return None
     experiment, parcels = Experiment(problem=problem, **task.experiment), list[Parcel]()
+    for code in code_in(experiment.policy):
+        if not code.is_as_sent:
+            raise RuntimeError(
+                f"a worker imports other code for {code.name} than the caller ran: give each the same files, "
+                "and restart whichever imported them before they were edited"
+            )
     watch = Watch(experiment.horizon)
 
     def tick(under_way: threads.UnderWay) -> None:

@@ -1,4 +1,4 @@
-"""A user's function or class, as a policy holds it.
+"""A user's function or class, as it was when a policy was made from it.
 
 A pickle carries the code itself, so that executors can run it. A saved file holds only its name and its
 fingerprint, so opening one never imports or runs anything.
@@ -10,33 +10,73 @@ import functools
 import pickle
 from typing import Any
 
-from .fingerprint import Fingerprint, fingerprint_of, name_of
+from tsfast._base.caller import warn
+
+from . import restore
+from .capture import Capture, Path, name_of
+from .fingerprint import PYTHON, Fingerprint, fingerprint_of
+from .old_fingerprint import old_fingerprint_of
 from .recipe import Recipe, Storable
 
 
 class Code(Recipe):
     """Make one with `Code.of`. Two are equal if they hold one object or, where either is from a file, look alike."""
 
-    def __init__(self, name: str, fingerprint: Fingerprint, function: Any = None) -> None:
-        self.name, self.fingerprint, self._function = name, fingerprint, function
+    def __init__(self, name: str, fingerprint: Fingerprint, capture: Capture | None = None) -> None:
+        self.name, self.fingerprint, self._capture = name, fingerprint, capture
+        self._absence = (
+            f"a saved file does not hold the code of {name}: make the policy again from that code, "
+            "and pass it on, as in load(path, policy=...) or simulate(..., policy=...)"
+        )
+        self.is_as_sent = True  # False if a pickle named a module whose functions read otherwise here
+        self._has_run = False
+        self._copy: tuple[set[int] | None, Any] = None, None  # the nodes that were copied, and the callable
+        if capture and capture.is_compiled:
+            self._copy = None, restore.Copier(capture, restore.compiled_parts(capture)).root()
 
     @classmethod
-    def of(cls, function: Any) -> Code:
+    def of(cls, function: Any, is_compiled: bool = False, settings: dict[Path, Any] | None = None) -> Code:
         """The caller checks that `function` is of a kind it can use, unless it is a `Code` already."""
-        return function if isinstance(function, Code) else cls(name_of(function), fingerprint_of(function), function)
+        if isinstance(function, Code):
+            return function
+        capture = Capture(function, is_compiled, settings)
+        return cls(name_of(function), fingerprint_of(capture), capture)
+
+    def as_compiled(self) -> Code:
+        return self if self._capture is None or self._capture.is_compiled else Code.of(self.function, True)
 
     @property
     def function(self) -> Any:
-        """What the user gave. Ask only when it is about to run."""
-        self.require()
-        return self._function
-
-    def require(self) -> None:
-        if self._function is None:
-            raise MissingCodeError(
-                f"a saved file does not hold the code of {self.name}: make the policy again from that code, "
-                "and pass it on, as in load(path, policy=...) or simulate(..., policy=...)"
+        """What the user gave, or a copy that has the values of that time. Ask anew whenever it is about to run."""
+        capture = self.require()
+        stale, lasting = restore.changes(capture, not self._has_run)
+        if capture.is_compiled:
+            uncopied = set() if self._has_run else stale - restore.compiled_parts(capture)
+            lasting = [name_of(node.item) for key, node in capture.nodes.items() if key in uncopied]
+        elif stale != self._copy[0]:
+            self._copy = stale, restore.Copier(capture, stale).root()
+        self._has_run = True
+        if lasting:
+            warn(
+                f"{', '.join(lasting[:3])} has changed since a policy was made from {self.name}, and cannot be put "
+                "back, so the policy sees the change. Give each policy its own values, as arguments"
             )
+        return self._copy[1]
+
+    def require(self) -> Capture:
+        if self._capture is None:
+            raise MissingCodeError(self._absence)
+        return self._capture
+
+    def matches(self, stored: Code) -> bool | None:
+        """Whether this is the code that a file names. None leaves a doubt."""
+        if (self.fingerprint.source is None) == (stored.fingerprint.source is None):
+            return self.fingerprint.matches(stored.fingerprint)
+        new, old = (self, stored) if stored.fingerprint.source is None else (stored, self)
+        if new._capture is None:
+            return None
+        is_unchanged = not restore.changes(new._capture, False)[0]
+        return old_fingerprint_of(new._capture.root if is_unchanged else new.function).matches(old.fingerprint)
 
     def _arguments(self) -> dict[str, Any]:
         return {"name": self.name, "fingerprint": self.fingerprint._asdict()}
@@ -46,14 +86,20 @@ class Code(Recipe):
         return cls(str(arguments["name"]), Fingerprint(**arguments["fingerprint"]))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _receive, (self.name, self.fingerprint, by_value(self._function, self.name))
+        if (capture := self._capture) is None:
+            return Code, (self.name, self.fingerprint)
+        # A compiled copy has arrays of its own, which the user cannot have edited.
+        is_copied = capture.is_compiled and any(restore.changes(capture, True))
+        function = capture.root if capture.is_compiled and not is_copied else self.function
+        settings = by_value({} if is_copied else capture.settings(), self.name)
+        return _receive, (self.name, self.fingerprint, by_value(function, self.name), capture.is_compiled, settings)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Code):
             return NotImplemented
-        if self._function is None or other._function is None:
-            return self.name == other.name and not self.fingerprint.contradicts(other.fingerprint)
-        return self._function is other._function and self.fingerprint == other.fingerprint  # its globals may change
+        if self._capture is None or other._capture is None:
+            return self.name == other.name and self.matches(other) is not False
+        return self._capture.root is other._capture.root and self.fingerprint == other.fingerprint
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -66,8 +112,12 @@ class MissingCodeError(ValueError):
     """Something that came from a file was asked to run a user's code."""
 
 
-def code_in(holder: Storable) -> list[Code]:
-    return [value for value in holder._arguments().values() if isinstance(value, Code)]
+def code_in(holder: Any) -> list[Code]:
+    """Of a policy, and of any policy that it wraps."""
+    if isinstance(holder, Code):
+        return [holder]
+    arguments = holder._arguments() if isinstance(holder, Storable) else holder
+    return [code for value in arguments.values() for code in code_in(value)] if isinstance(arguments, dict) else []
 
 
 def by_value(item: Any, name: str) -> bytes:
@@ -83,9 +133,18 @@ def by_value(item: Any, name: str) -> bytes:
         ) from error
 
 
-def _receive(name: str, fingerprint: Fingerprint, pickled: bytes) -> Code:
-    return Code(name, fingerprint, _unpickle(pickled))
-
-
-# A worker is sent the same code with every task. Getting one object back lets it keep what it compiled.
-_unpickle = functools.lru_cache(maxsize=16)(pickle.loads)
+@functools.lru_cache(maxsize=64)  # a worker is sent the same code with every task, and keeps what it has compiled
+def _receive(name: str, sent: Fingerprint, pickled: bytes, is_compiled: bool = False, settings: bytes = b"") -> Code:
+    """An error here would break a whole executor, so it waits until the code is needed."""
+    if sent.python != PYTHON and b"CodeType" in pickled:
+        code = Code(name, sent)
+        code._absence = (
+            f"{name} was pickled as bytecode by {sent.python}, which {PYTHON} cannot run: use one version of Python "
+            "on the caller and on every worker, or put the code in a module that each can import"
+        )
+    elif (function := pickle.loads(pickled)) is None:  # the first release pickled a policy from a file so
+        code = Code(name, sent)
+    else:
+        code = Code.of(function, is_compiled, pickle.loads(settings) if settings else None)
+        code.is_as_sent = sent.source is None or code.fingerprint.has_text_of(sent) is not False
+    return code
