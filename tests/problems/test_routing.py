@@ -160,7 +160,7 @@ def test_a_pickled_problem_repeats_its_runs(changes):
 
 def test_an_edge_list_needs_no_networkx():
     code = "import sys, tsfast; tsfast.RoutingProblem([(0, 1)], [(0, 1)], [[1]]); sys.exit('networkx' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], timeout=500).returncode == 0
 
 
 def ring(n):

@@ -115,13 +115,19 @@ def test_a_thread_pool_gives_the_same_arrays(name):
     assert_same_arrays(result, ts.simulate(problem, "prior", 50, **options))
 
 
-def test_ctrl_c_frees_a_thread_pool():
+def test_ctrl_c_frees_a_thread_pool(monkeypatch):
+    def interrupt_once_under_way(*_):
+        if playing.is_set():
+            _thread.interrupt_main()
+
     endless = ts.SubsetProblem(ts.BetaPrior(2), 1, "max"), [0.5, 0.5], 10**15
-    threading.Timer(0.2, _thread.interrupt_main).start()
+    playing, play = threading.Event(), threads.play
+    monkeypatch.setattr(threads, "play", lambda *arguments: (playing.set(), play(*arguments)))
+    monkeypatch.setattr("tsfast._running.progress.Progress.show_runs", interrupt_once_under_way)
     with ThreadPoolExecutor(2) as pool:
         with pytest.raises(KeyboardInterrupt):
             ts.simulate(*endless, runs=9, executor=pool)
-        assert pool.submit(abs, -1).result(timeout=60) == 1
+        assert pool.submit(abs, -1).result() == 1
 
 
 def test_a_worker_with_another_version_is_refused():

@@ -46,7 +46,8 @@ def test_dask_that_goes_away(mishap, tmp_path, monkeypatch):
 
     cluster = LocalCluster(n_workers=1, processes=mishap == "restarted", protocol="tcp", **LOOPBACK)
     cluster.scheduler_comm.timeout = 1  # or closing spends half a minute looking for the scheduler
-    with cluster, Client(cluster.scheduler_address, timeout=2) as client:
+    with cluster, Client(cluster.scheduler_address) as client:
+        client._timeout = 2  # for finding a lost scheduler again; the first connection may take longer
         mishaps = {
             "restarted": lambda: client.restart(timeout=120),
             "closed": client.close,

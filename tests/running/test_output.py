@@ -101,11 +101,18 @@ def test_a_comparison_resumes_in_the_middle_of_a_policy(tmp_path, played):
 @pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_killed_process_resumes_to_the_same_arrays(tmp_path, played, how):
-    path, call = tmp_path / "job", "ts.simulate(*CASES['max-small'](), 4e6, runs=120, seed=3, skip=False, workers=1"
-    script = (
-        f"import sys; sys.path[:] = {sys.path!r}\n"
-        f"import tsfast as ts; from cases import CASES; {call}, output={str(path)!r})"
-    )
+    path = tmp_path / "job"
+    script = f"""
+import sys, time; sys.path[:] = {sys.path!r}
+import tsfast as ts; from cases import CASES; from tsfast._running.player import Player
+def stalling(player, runs, finished, play=Player.play):  # so that no machine finishes before the signal
+    while runs[0] >= 40 and not player.monitor.stopped:
+        time.sleep(0.01)
+    play(player, runs[:1], finished)
+    return runs[1:]
+Player.play = stalling
+ts.simulate(*CASES["max-small"](), 1e5, runs=120, seed=3, skip=False, workers=1, output={str(path)!r})
+"""
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (path.exists() and archive.read(path).finished):
             time.sleep(0.02)
@@ -113,9 +120,9 @@ def test_a_killed_process_resumes_to_the_same_arrays(tmp_path, played, how):
     stored = archive.read(path).finished
     (tmp_path / ".job.0123abcd.tmp").write_bytes(b"half a write")
     options = {"runs": 120, "seed": 3, "skip": False}
-    resumed = ts.simulate(PROBLEM, TRUTH, 4e6, output=path, **options)
+    resumed = ts.simulate(PROBLEM, TRUTH, 1e5, output=path, **options)
     assert 0 < stored < 120 and len(played) == 120 - stored and os.listdir(tmp_path) == ["job"]
-    assert_same_arrays(resumed, ts.simulate(PROBLEM, TRUTH, 4e6, **options))
+    assert_same_arrays(resumed, ts.simulate(PROBLEM, TRUTH, 1e5, **options))
 
 
 @pytest.mark.parametrize("finished", [True, False])

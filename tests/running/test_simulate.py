@@ -1,6 +1,7 @@
 """What `simulate` returns, and how it behaves as a long job."""
 
 import _thread
+import re
 import shutil
 import subprocess
 import sys
@@ -189,10 +190,14 @@ def test_the_progress_bar_shows_only_where_wanted(capsys, monkeypatch, progress,
     ("prior", "skip"),
     [(ts.ParticlePrior([[0.9, 0.5], [0.5, 0.9]]), True), (ts.BetaPrior(2), True), (ts.BetaPrior(2), False)],
 )
-def test_ctrl_c_stops_a_run_that_would_take_years(prior, skip):
-    threading.Timer(0.2, _thread.interrupt_main).start()
+def test_ctrl_c_stops_a_run_that_would_take_years(prior, skip, monkeypatch):
+    def interrupt_once_under_way(_, runs, postfix):
+        if re.search(r"rounds, a run at [1-9][\d,]*$", postfix):
+            _thread.interrupt_main()
+
+    monkeypatch.setattr("tsfast._running.progress.Progress.show", interrupt_once_under_way)
     with pytest.raises(KeyboardInterrupt):
-        ts.simulate(ts.SubsetProblem(prior, 1, "max"), [0.5, 0.5], 10**15, runs=4, seed=0, skip=skip)
+        ts.simulate(ts.SubsetProblem(prior, 1, "max"), [0.5, 0.5], 10**15, runs=4, skip=skip, progress=True)
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("tsfast")]
 
 
@@ -201,7 +206,7 @@ def test_importing_stays_light():
     script = "import sys, tsfast; print(*{m.partition('.')[0] for m in sys.modules})"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "numpy" in loaded
-    assert not loaded & {"scipy", "matplotlib", "tqdm", "pandas", "networkx", "gymnasium", "distributed"}
+    assert not loaded & {"scipy", "matplotlib", "tqdm", "pandas", "networkx", "gymnasium", "distributed", "numba"}
 
 
 @pytest.mark.slow

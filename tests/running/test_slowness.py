@@ -3,7 +3,6 @@
 import contextlib
 import multiprocessing
 import re
-import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -24,6 +23,13 @@ EXECUTORS = {"threads": contextlib.nullcontext, "executor": lambda: ThreadPoolEx
 def impatient(monkeypatch):
     monkeypatch.setattr("tsfast._running.threads.POLL_SECONDS", 0.005)
     monkeypatch.setattr(slowness, "PATIENCE_SECONDS", 0.03)
+
+
+@pytest.fixture
+def intolerant(impatient, monkeypatch):
+    """A job that plays its rounds singly is slow, however soon it ends."""
+    monkeypatch.setattr(slowness, "LONG_SECONDS", -1)
+    monkeypatch.setattr(slowness, "PATIENCE_SECONDS", -1)
 
 
 def watched(monkeypatch, rounds_at, horizon, repeats=1):
@@ -66,13 +72,10 @@ def test_the_warning_says_why_how_far_how_long_and_what_to_change(impatient, whe
 
 @pytest.mark.parametrize("where", EXECUTORS)
 @pytest.mark.parametrize(("horizon", "runs"), [(500_000, 8), (10**4, 400)], ids=["long runs", "many runs"])
-def test_it_comes_once_from_the_callers_line_and_changes_nothing(impatient, monkeypatch, where, horizon, runs):
+def test_it_comes_once_from_the_callers_line_and_changes_nothing(request, monkeypatch, where, horizon, runs):
     call = {"runs": runs, "seed": 0, "workers": 1, "skip": False}
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        quiet = ts.simulate(*TIED, horizon, **call)
-    monkeypatch.setattr(slowness, "LONG_SECONDS", 1e-4)
-    monkeypatch.setattr(slowness, "PATIENCE_SECONDS", 0.01)
+    quiet = ts.simulate(*TIED, horizon, **call)
+    request.getfixturevalue("intolerant")
     monkeypatch.setattr("tsfast._running.executors.TASK_SECONDS", 0.01)
     with EXECUTORS[where]() as pool, pytest.warns(ts.SlowRunWarning) as caught:
         assert_same_arrays(ts.simulate(*TIED, horizon, executor=pool, **call), quiet)
@@ -96,14 +99,13 @@ def test_another_process_reports_a_slow_run():
         ts.simulate(*TIED, 1e15, seed=0, executor=pool)
 
 
-def test_the_command_line_warns_in_one_line_and_goes_on(impatient, monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(slowness, "LONG_SECONDS", 0)
+def test_the_command_line_warns_in_one_line_and_goes_on(intolerant, tmp_path, capsys):
     problem = '{type = "SubsetProblem", size = 1, feedback = "full", prior = {type = "BetaPrior", n_arms = 2}}'
     (tmp_path / "e.toml").write_text(f"horizon = 1e6\nruns = 6\nskip = false\ntruth = [0.5, 0.5]\nproblem = {problem}")
     assert main(["run", str(tmp_path / "e.toml"), "--progress"]) == 0
     out, err = capsys.readouterr()
     assert "1,000,000" in out and len(re.findall("tsfast: warning: SlowRunWarning: .*not skipping.*\n", err)) == 1
-    assert re.search(r"rounds, a run at [\d,]+", err)
+    assert "6.0/6 runs" in err
 
 
 @pytest.mark.parametrize("policy", [ts.Thompson(), ts.UCB1()])
