@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from tsfast._base.checks import Floats, Ints
@@ -54,8 +52,7 @@ class CustomEngine(Engine[CustomKernel]):
         )
 
     def kernel(self) -> CustomKernel:
-        make = functools.partial(self.policy.factory.function, self.problem)
-        return CustomKernel(make, self.problem._codec, self._actions)
+        return CustomKernel(self.policy._maker(self.problem), self.problem._codec, self._actions)
 
     def run_tally(self, kernel: CustomKernel) -> Ints | None:
         if not self._counts_subsets:

@@ -21,8 +21,11 @@ def register(engine: EngineT) -> EngineT:
     return engine
 
 
-def engine_for(problem: Problem, policy: Policy) -> Engine[Any]:
-    return problem._cache.get(("engine", policy), lambda: _pick(problem, policy))
+def engine_for(problem: Problem, policy: Policy, horizon: int | None = None) -> Engine[Any]:
+    """A policy that takes no horizon has one engine for them all."""
+    policy = policy._for_horizon(horizon)
+    key = ("engine", policy) if policy._horizon is None else ("engine", policy, policy._horizon)
+    return problem._cache.get(key, lambda: _pick(problem, policy))
 
 
 def _pick(problem: Problem, policy: Policy) -> Engine[Any]:

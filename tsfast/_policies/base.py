@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 from tsfast._base import checks
 from tsfast._problems.priors import gaussian
@@ -12,6 +12,26 @@ from tsfast._storage.recipe import Recipe
 
 @dataclass(frozen=True)
 class Policy(Recipe):
+    """An engine is given a policy from `_for_horizon`, whose `_horizon` is set if it `_takes_horizon`."""
+
+    _takes_horizon = False
+    _horizon = cast("int | None", None)  # not a field: it belongs to the experiment or the agent
+
+    def _for_horizon(self, horizon: int | None) -> Policy:
+        """Itself, unless it or a policy that it wraps takes the horizon. One that has been given a horizon keeps it."""
+        inner = {name: value for name, value in vars(self).items() if isinstance(value, Policy)}
+        given = {name: value._for_horizon(horizon) for name, value in inner.items()}
+        if horizon is None or not (self._takes_horizon or any(given[name] is not inner[name] for name in inner)):
+            return self
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **given, _horizon=horizon)
+        return copy
+
+    def _required_horizon(self) -> int:
+        if self._horizon is None:
+            raise ValueError(f"{self} needs to know how many rounds there will be: give the agent horizon=")
+        return self._horizon
+
     def _arguments(self) -> dict[str, Any]:
         return asdict(self)
 

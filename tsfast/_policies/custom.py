@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +20,8 @@ class CustomPolicy(Policy):
     Args:
         factory: `factory(problem, rng)` returns a new object for each run, with `select()` and
             `update(action, observation)` in `Agent`'s terms. A class will do. `rng` is a NumPy `Generator`: draw only
-            from it, and the seed repeats the runs.
+            from it, and the seed repeats the runs. If it also has a required parameter `horizon`, that is given the
+            number of rounds.
         name: Its label in tables and plots. By default the factory's name.
 
     Raises:
@@ -48,6 +52,21 @@ class CustomPolicy(Policy):
         if not isinstance(self.name, str | None):
             raise TypeError(f"name must be a string, not {self.name!r:.60}")
         object.__setattr__(self, "factory", Code.of(self.factory))
+
+    @functools.cached_property
+    def _takes_horizon(self) -> bool:  # type: ignore[override]
+        try:
+            signature = inspect.signature(self.factory.require().root)
+            given = signature.bind_partial("problem", "rng").arguments
+        except (TypeError, ValueError):  # it has no signature, or a wrong one, which the call will show
+            return False
+        parameter = signature.parameters.get("horizon")
+        return parameter is not None and parameter.default is parameter.empty and "horizon" not in given
+
+    def _maker(self, problem: Any) -> Callable[[Any], Any]:
+        """What makes a run's object from its generator."""
+        horizon = {"horizon": self._required_horizon()} if self._takes_horizon else {}
+        return functools.partial(self.factory.function, problem, **horizon)
 
     def __str__(self) -> str:
         return self.name or self.factory.name

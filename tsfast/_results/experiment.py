@@ -76,7 +76,7 @@ class Experiment(Recipe):
     def engine(self) -> Simulator:
         for code in code_in(self.policy):
             code.require()  # even if the problem still has an engine for code that looks the same
-        return engine_for(self.problem, self.policy)
+        return engine_for(self.problem, self.policy, self.horizon)
 
     @property
     def truth_varies(self) -> bool:
