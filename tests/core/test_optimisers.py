@@ -3,13 +3,18 @@
 import collections
 import itertools
 import math
+from fractions import Fraction
 
 import networkx as nx
 import numpy as np
 import pytest
 from checks import assert_frequencies
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
+import tsfast as ts
+from tsfast._core.actions.partitions import Planner
 from tsfast._core.agents.driver import Driver
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.problems.arm_space import ArmSpace
@@ -93,6 +98,54 @@ def test_the_best_action_is_that_of_brute_force(kind):
                 continue
             counted = np.minimum(gains, 0) if optimiser.clips else gains
             assert found in allowed and merit(counted, found) == max(merit(counted, arms) for arms in allowed)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_huge_gain_does_not_blur_the_others(kind):
+    bits = words(0)
+    for structure, actions, rng in cases(kind, 30):
+        optimiser, n = structure._optimiser(True), structure._n_arms
+        for trial in range(12):
+            gains = rng.normal(size=n)
+            for size in rng.choice([1e13, 1e30, 1e260, np.finfo(float).max], 1 + trial % 2):
+                gains[rng.integers(n, size=2)] = size * rng.choice([-1, 1], 2)
+            counted = list(map(Fraction, np.minimum(gains, 0) if optimiser.clips else gains))
+            sums = {arms: sum(counted[arm] for arm in arms) for arms in actions}
+            assert sums[arms_of(optimiser.choose(gains, None, bits if trial % 3 else None))] == max(sums.values())
+
+
+@pytest.mark.parametrize("dear", [np.inf, 1e13, (1e13, 1.1e13)])
+def test_edges_that_are_too_dear_to_use_do_not_blur_a_matching(dear):
+    pairs = matchings(itertools.product("ab", "xyz"))
+    problem = ts.CombinatorialProblem(ts.GaussianPrior(6), pairs, "full", costs=True)
+    costs, rng = np.array([5.0, 1, 0, 1, 5, 0]), np.random.default_rng(0)
+    costs[[2, 5]] = dear
+    for shift in 0, 1e14:
+        assert {problem.best_action(costs + shift, rng=rng) for _ in range(30)} == {(1, 3)}
+
+
+WILD = st.sampled_from([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 5e-324, 0.0, 1.0]) | st.floats()
+WILD_CASES = [structure for kind in KINDS for structure, _, _ in cases(kind, 4)] + [
+    AllSubsets(n, size, ordered) for n, size in [(1, 1), (6, 1), (7, 3), (9, 5), (20, 14)] for ordered in (False, True)
+]
+
+
+@given(st.lists(WILD, min_size=1, max_size=8), st.integers(0, 2**32))
+@settings(max_examples=60)
+def test_any_gains_give_an_action(values, seed):
+    rng, bits = np.random.default_rng(seed), words(seed)
+    for structure in WILD_CASES:
+        optimiser, n = structure._optimiser(True), structure._n_arms
+        gains, available = rng.choice(values, n), rng.random(n) < 0.8
+        assert optimiser.accepts(list(arms_of(optimiser.attempt(gains, None, bits if seed % 2 else None)[1])))
+        found, entries = optimiser.attempt(gains, available.view(np.uint8), bits)
+        assert optimiser.accepts(list(arms_of(entries))) and found == available[list(arms_of(entries))].all()
+
+
+@given(st.lists(WILD, min_size=3, max_size=6), st.integers(1, 3), st.booleans())
+def test_any_means_give_a_partition(means, machines, is_exhaustive):
+    partition = Planner(len(means), machines, is_exhaustive, 1e-12).best(np.array(means))
+    assert partition[0] == 0 and set(partition) <= set(range(machines))
 
 
 @pytest.mark.parametrize("kind", KINDS)

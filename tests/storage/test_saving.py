@@ -112,6 +112,17 @@ def test_edited_working_arrays_are_not_trusted(tmp_path):
     assert len(play(restored, truth, 500, 1)) == 500
 
 
+@pytest.mark.parametrize(("name", "place"), [("centre", slice(2)), ("diagonal", 0), ("columns", (1, 0))])
+def test_a_gaussian_that_would_overflow_is_refused(name, place, tmp_path):
+    def edit(state):
+        state["durable"][name][place] = 1e308
+
+    agent = ts.Agent(ts.SubsetProblem(ts.GaussianPrior(3), 2, "sum"))
+    write_edited(agent, tmp_path / "agent", edit)
+    with pytest.raises(ValueError, match="damaged"):
+        ts.load(tmp_path / "agent")
+
+
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
     [

@@ -10,6 +10,7 @@ class Optimiser:
     is_ordered: bool
     is_matroid: bool
     clips: bool
+    def attempt(self, gains: Floats, available: np.ndarray | None, bits: np.ndarray | None) -> tuple[bool, Ints]: ...
     def accepts(self, arms: list[int]) -> bool: ...
     def choose(
         self, gains: Floats, available: np.ndarray | None = None, bits: np.ndarray | None = None

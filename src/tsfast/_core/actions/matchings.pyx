@@ -6,10 +6,13 @@ other matching of those rows gains more. A new row enters along the alternating 
 found by Dijkstra's search, and the distances of that search mend the prices.
 
 Drawing evenly from tied matchings is as hard as counting them. Instead each gain gets a random nudge, too small to
-matter except in a tie.
+matter except in a tie. Every row is matched once, so only an edge's *loss* against the best of its row counts. Nudges
+are first on the scale of the largest loss. If the matching found loses far less than that, they might have chosen it,
+so it is found again with nudges on its own scale.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
@@ -20,7 +23,8 @@ from tsfast._core.actions.optimiser cimport Optimiser
 from tsfast._core.actions.sums cimport summable, write_marked
 from tsfast._core.base.rng cimport Rng, uniform
 
-cdef double NUDGE = 1e-12  # of the largest gain: thousands of times what rounding does to a sum
+cdef double NUDGE = 1e-13   # of the scale: hundreds of times what rounding does to a sum
+cdef double COARSEST = 1e3  # the most that the scale may exceed the loss of the matching found, as a factor
 
 cdef enum:
     UNSEEN, QUEUED, TAKEN
@@ -33,7 +37,7 @@ cdef class Matchings(Optimiser):
     cdef int64_t[:, ::1] ends            # [arm]: its row and column, or -1 if it is in no action
     cdef int64_t[::1] order, matched     # the rows in the order that they enter, and each row's arm
     cdef int64_t[::1] holder, via, seen  # each column's row or -1, and the arm that reached it; the columns reached
-    cdef double[::1] row_prices, prices, distances, room
+    cdef double[::1] row_prices, prices, distances, losses, room
     cdef uint8_t[::1] state, marks, heap_room
 
     def __init__(self, Py_ssize_t n_arms, Py_ssize_t n_rows, Py_ssize_t n_columns, rows, columns, arms, bint costs):
@@ -44,24 +48,22 @@ cdef class Matchings(Optimiser):
         self.order, self.matched = np.empty((2, n_rows), np.int64)
         self.holder, self.via, self.seen = np.empty((3, n_columns), np.int64)
         self.prices, self.distances = np.empty((2, n_columns))
-        self.row_prices, self.room = np.empty(n_rows), np.empty(n_arms)
+        self.row_prices, self.losses, self.room = np.empty(n_rows), np.zeros(n_arms), np.empty(n_arms)
         self.state, self.marks = np.zeros(n_columns, np.uint8), np.zeros(n_arms, np.uint8)
         self.heap_room = np.empty(len(arms) * sizeof(Entry), np.uint8)
 
     cdef bint best(self, Rng* rng, const double* gains, int64_t* action) noexcept nogil:
         cdef Py_ssize_t i
-        gains = summable(gains, self.n_arms, &self.room[0])
-        for i in range(self.width):
-            self.order[i] = i
-        for i in range(self.holder.shape[0]):
-            self.holder[i], self.prices[i] = -1, 0
-        if rng != NULL:
-            nudge(self, rng, gains)
-            gains = &self.room[0]
-            shuffle(rng, &self.order[0], self.width)
-        for i in range(self.width):
-            if not enter(self, rng, gains, self.order[i]):
+        cdef double scale = measure_losses(self, summable(gains, self.n_arms, &self.room[0])), needed
+        while True:
+            if not solve(self, rng, NUDGE * scale if scale else 1):
+                self.room[:] = 0
+                self.best(NULL, &self.room[0], action)
                 return False
+            needed = matched_loss(self, scale) if rng != NULL else scale
+            if scale <= COARSEST * needed:
+                break
+            scale = needed
         for i in range(self.width):
             self.marks[self.matched[i]] = 1
         write_marked(&self.marks[0], self.width, action, self.width)
@@ -81,14 +83,52 @@ cdef class Matchings(Optimiser):
         return length == self.width
 
 
-cdef inline void nudge(Matchings self, Rng* rng, const double* gains) noexcept nogil:
-    cdef Py_ssize_t arm
-    cdef double largest = 0
-    for arm in range(self.n_arms):
-        if gains[arm] > -INFINITY and self.ends[arm, 0] >= 0:
-            largest = max(largest, fabs(gains[arm]))
-    for arm in range(self.n_arms):
-        self.room[arm] = gains[arm] + NUDGE * (largest if largest else 1) * uniform(rng)
+cdef inline double measure_losses(Matchings self, const double* gains) noexcept nogil:
+    """Set each edge's loss against its row's best, and return the largest that is finite."""
+    cdef Py_ssize_t row, edge, arm
+    cdef double top, bottom, largest = 0
+    for row in range(self.width):
+        top, bottom = -DBL_MAX, INFINITY
+        for edge in range(self.edges.first[row], self.edges.first[row + 1]):
+            arm = self.edges.arm[edge]
+            top, bottom = max(top, gains[arm]), min(bottom, gains[arm] if gains[arm] > -INFINITY else INFINITY)
+        for edge in range(self.edges.first[row], self.edges.first[row + 1]):
+            arm = self.edges.arm[edge]
+            self.losses[arm] = top - gains[arm]
+        largest = max(largest, top - bottom)
+    return largest
+
+
+cdef inline double matched_loss(Matchings self, double scale) noexcept nogil:
+    """The total loss of the matching found. If that is 0 it is best, and the nudges of this scale did no harm."""
+    cdef Py_ssize_t row
+    cdef double total = 0
+    for row in range(self.width):
+        total += self.losses[self.matched[row]]
+    return total if total else scale
+
+
+cdef bint solve(Matchings self, Rng* rng, double nudge) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef Rng copy  # stays in registers
+    if rng == NULL:
+        for i in range(self.n_arms):
+            self.room[i] = -self.losses[i]
+    else:
+        copy = rng[0]
+        for i in range(self.n_arms):
+            self.room[i] = nudge * uniform(&copy) - self.losses[i]
+        rng[0] = copy
+    for i in range(self.width):
+        self.order[i] = i
+    for i in range(self.holder.shape[0]):
+        self.holder[i], self.prices[i] = -1, 0
+    if rng != NULL:
+        shuffle(rng, &self.order[0], self.width)
+    for i in range(self.width):
+        if not enter(self, rng, &self.room[0], self.order[i]):
+            return False
+    return True
 
 
 cdef bint enter(Matchings self, Rng* rng, const double* gains, Py_ssize_t new_row) noexcept nogil:

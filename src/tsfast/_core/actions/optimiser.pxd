@@ -22,10 +22,10 @@ cdef class Optimiser:
     cdef readonly bint clips
     cdef double[::1] masked
 
-    # Write the best action. No gain is NaN.
+    # Write the best action. Whatever the gains are, NaN included, what is written is an action.
     # - A gain of +inf marks an untried arm: the action has as many as it can, and is the best among such actions.
-    # - A gain of -inf bars an arm. If that leaves no action, the result is False and `action` means nothing, except
-    #   that a matroid still writes the best action with the fewest barred arms.
+    # - A gain of -inf bars an arm. If that leaves no action, the result is False. A matroid then writes the best
+    #   action with the fewest barred arms.
     # - Sums that agree to `tie_margin` are equal. `rng` breaks ties by a rule that does not look at the arms'
     #   numbers; matchings.pyx says how wide its own ties are. With NULL the same gains always give the same action:
     #   for subsets and lists, the first.

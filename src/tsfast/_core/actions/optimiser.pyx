@@ -16,18 +16,25 @@ cdef class Optimiser:
 
     def choose(self, const double[::1] gains, const uint8_t[::1] available=None, uint64_t[::1] bits=None):
         """The best action's entries, or None if there is none. `bits`, four random words, break ties and move on."""
+        if np.isnan(gains).any():
+            raise ValueError("a gain is NaN")
+        found, action = self.attempt(gains, available, bits)
+        return action if found else None
+
+    def attempt(self, const double[::1] gains, const uint8_t[::1] available, uint64_t[::1] bits):
+        """What a kernel gets, whatever the gains: whether some action is not barred, and the entries written."""
         if gains.shape[0] != self.n_arms or (available is not None and available.shape[0] != self.n_arms):
             raise ValueError("the gains and the mask must have one entry an arm")
-        if np.isnan(gains).any() or (bits is not None and bits.shape[0] != 4):
-            raise ValueError("a gain is NaN, or the random words have a wrong length")
-        cdef int64_t[::1] action = np.empty(self.width, np.int64)
+        if bits is not None and bits.shape[0] != 4:
+            raise ValueError("there must be four random words")
+        cdef int64_t[::1] action = np.full(self.width, -2, np.int64)
         cdef Rng* rng = NULL if bits is None else <Rng*>&bits[0]
         cdef bint found
         if available is None:
             found = self.best(rng, &gains[0], &action[0])
         else:
             found = self.best_among(rng, &gains[0], &available[0], &action[0])
-        return np.asarray(action) if found else None
+        return found, np.asarray(action)
 
     def accepts(self, arms):
         """Whether these arms, in any order, are an action."""
@@ -45,7 +52,7 @@ cdef class Optimiser:
     ) noexcept nogil:
         cdef Py_ssize_t arm
         for arm in range(self.n_arms):
-            self.masked[arm] = max(gains[arm], -DBL_MAX) if available[arm] else -INFINITY
+            self.masked[arm] = (gains[arm] if gains[arm] > -DBL_MAX else -DBL_MAX) if available[arm] else -INFINITY
         return self.best(rng, &self.masked[0], action)
 
     cdef bint contains(self, const int64_t* arms, Py_ssize_t length) noexcept nogil:

@@ -67,7 +67,7 @@ cdef class Planner:
         for job in range(1, self.n_jobs):  # Fisher and Yates, within each group of equal means
             n = 0
             for other in range(job + 1):
-                if abs(self.means[other] - self.means[job]) <= self.tolerance * self.means[job]:
+                if other == job or abs(self.means[other] - self.means[job]) <= self.tolerance * self.means[job]:
                     alike[n] = other
                     n += 1
             other = alike[below(rng, n)]

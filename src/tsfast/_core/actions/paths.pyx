@@ -48,7 +48,7 @@ cdef class Paths(Optimiser):
         cdef bint counted = False
         if self.clips:
             for arm in range(self.n_arms):
-                self.room[arm] = min(gains[arm], 0.0)
+                self.room[arm] = 0 if gains[arm] > 0 else gains[arm]
             gains = &self.room[0]
         gains = summable(gains, self.n_arms, &self.room[0])
         if self.clips:
@@ -56,6 +56,8 @@ cdef class Paths(Optimiser):
         else:
             sweep(self, gains)
         if self.worth[node] == -INFINITY:
+            self.room[:] = 0
+            self.best(NULL, &self.room[0], action)
             return False
         while node:
             arc = next_tight(self, gains, node, self.entering.first[node])

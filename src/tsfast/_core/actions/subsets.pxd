@@ -13,7 +13,7 @@ cdef class Subsets(Optimiser):
     cdef int64_t[::1] spare
 
 
-# Write, in ascending order, the indices of the `size` largest of n values, none of them NaN. Ties are
+# Write, in ascending order, the indices of the `size` largest of n values, or any if one is NaN. Ties are
 # broken uniformly at random, or for the lowest indices if `rng` is NULL. `heap` has room for `size`.
 cdef void choose_largest(
     Rng* rng, const double* values, Py_ssize_t n, Py_ssize_t size, double* heap, int64_t* chosen

@@ -28,7 +28,7 @@ cdef class Subsets(Optimiser):
         take_from(rng, gains, self.n_arms, self.width, cut, action)
         if self.is_ordered:
             sort_by_gain(rng, gains, action, self.width, &self.spare[0])
-        return cut > -INFINITY
+        return cut != -INFINITY
 
     cdef bint contains(self, const int64_t* arms, Py_ssize_t length) noexcept nogil:
         return length == self.width
@@ -90,6 +90,10 @@ cdef inline void take_from(
         places -= values[i] > cut
         tied += values[i] >= cut
     tied -= size - places
+    if not 0 <= places <= tied:  # a NaN misled the search for the cut
+        for i in range(size):
+            chosen[i] = i
+        return
     i = 0
     while taken < size:
         chosen[taken] = i
@@ -134,8 +138,6 @@ cdef class Sets(Optimiser):
             for j in range(self.first[i], self.first[i + 1]):
                 total += gains[self.arms[j]]
             self.sums[i], most = total, max(most, total)
-        if most == -INFINITY:
-            return False
         most -= tie_margin(self.width, fabs(most))
         for i in range(self.sums.shape[0]):
             tied += self.sums[i] >= most
@@ -145,7 +147,7 @@ cdef class Sets(Optimiser):
             tied -= self.sums[i] >= most
         for j in range(self.width):
             action[j] = entry(self, i, j)
-        return True
+        return most > -INFINITY
 
     cdef bint contains(self, const int64_t* arms, Py_ssize_t length) noexcept nogil:
         cdef Py_ssize_t low = 0, high = self.sums.shape[0], middle, j

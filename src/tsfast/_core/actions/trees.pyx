@@ -38,7 +38,7 @@ cdef class Trees(Optimiser):
             length += self.marks[arm]
             i += 1
         write_marked(&self.marks[0], length, action, length)
-        return gains[arm] > -INFINITY
+        return gains[arm] != -INFINITY
 
     cdef bint contains(self, const int64_t* arms, Py_ssize_t length) noexcept nogil:
         cdef Py_ssize_t i

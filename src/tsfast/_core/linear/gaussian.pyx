@@ -1,6 +1,6 @@
 """A joint Gaussian in factored form, and linear Thompson sampling on it."""
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -16,6 +16,7 @@ from tsfast._core.base.rng cimport normal
 include "passes.pxi"
 
 cdef const Passes* passes = <const Passes*>fastest(&COMPILED, "tsfast._core.linear.passes_avx2")
+cdef double LARGEST = 1e120  # above any variance or weight that play can give, and so small that no draw overflows
 
 
 def bytes_needed(n_arms):
@@ -44,10 +45,10 @@ cdef class Gaussian:
             for j in range(self.n_arms):
                 self.centre[j], self.diagonal[j] = self.prior_mean[j], self.prior_variance[j]
         for j in range(width):
-            if not (fabs(self.centre[j]) < INFINITY and 0 <= self.diagonal[j] < INFINITY):
+            if not (fabs(self.centre[j]) < LARGEST * LARGEST and 0 <= self.diagonal[j] < LARGEST):
                 return False
             for i in range(width):
-                if not (fabs(self.columns[j, i]) < INFINITY if i < j else self.columns[j, i] == (i == j)):
+                if not (fabs(self.columns[j, i]) < LARGEST if i < j else self.columns[j, i] == (i == j)):
                     return False
         return True
 
