@@ -72,6 +72,9 @@ def _thinned(durable: Arrays, count: int) -> Arrays:
 
 
 @migrates(1, AgentBatch)
-def _migrate_each_agent(arguments: Arguments) -> Arguments:
-    """A batch holds its agents' arguments, not the agents."""
-    return arguments | {"agents": [migrated(Agent, 1, agent, until=2) for agent in arguments["agents"]]}
+def _store_the_problem_once(arguments: Arguments) -> Arguments:
+    """A batch held all the arguments of each agent."""
+    agents = [migrated(Agent, 1, agent, until=2) for agent in arguments["agents"]]
+    return {name: value for name, value in agents[0].items() if name != "state"} | {
+        "states": [agent["state"] for agent in agents]
+    }

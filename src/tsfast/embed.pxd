@@ -13,6 +13,7 @@ cdef enum Status:
     IMPOSSIBLE_OBSERVATION = 4  # no particle can explain it, or a filter's history has no room for it
     NOT_INITIALISED = 5
     POLICY_FAILED = 6           # a policy of your own raised an error, which the next call from Python raises
+    BUSY = 7                    # this thread is inside another call, or a fork left one unfinished
 
 
 cdef class Agent:

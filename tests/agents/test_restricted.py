@@ -151,7 +151,8 @@ def test_a_batch_takes_a_mask_for_each_agent(name):
 
 @pytest.mark.parametrize("name", ["propagation", "paths", "tied trees"])
 def test_the_warning_about_an_estimate_points_at_the_callers_line(name):
-    trees = ts.CombinatorialProblem(ts.uniform_grid(3, 0.25), ts.spanning_trees([(0, 1), (1, 2), (0, 2)]), "full")
+    edges = [(0, 1), (1, 2), (0, 2), (2, 3)]
+    trees = ts.CombinatorialProblem(ts.uniform_grid(4, 0.25), ts.spanning_trees(edges), "full")
     with pytest.warns(UserWarning, match="estimated") as caught:
         ts.Agent(AGENTS[name]()[0] if name in AGENTS else trees).action_probabilities()
     assert [warning.filename for warning in caught] == [__file__]

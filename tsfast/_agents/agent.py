@@ -166,8 +166,7 @@ class Agent(CompiledAgent, Saveable):
         Raises:
             ValueError: Unless this is exact Thompson sampling on a finite prior.
         """
-        with self._driver as kernel:
-            return self._engine.posterior(kernel)
+        return self._driver.read(self._engine.posterior)
 
     def marginals(self) -> list[Any]:
         """The posterior of each arm's or job's mean, as a frozen `scipy.stats` distribution.
@@ -177,8 +176,7 @@ class Agent(CompiledAgent, Saveable):
         Raises:
             ValueError: If the problem has no arms or jobs, or the policy keeps no posterior of them.
         """
-        with self._driver as kernel:
-            return self._engine.marginals(kernel)
+        return self._driver.read(self._engine.marginals)
 
     def action_probabilities(self, available: Any = None, *, mask: Any = None) -> Floats:
         """The chance that `select` returns each of `problem.actions`.
@@ -190,16 +188,14 @@ class Agent(CompiledAgent, Saveable):
             mask: As in `select`.
 
         Raises:
-            ValueError: As in `select`, or if the actions are too many to list.
+            ValueError: As in `select`, or if the actions are too many to list or to estimate.
         """
         allowed = read_allowed(self._problem._codec, available, mask)
-        with self._driver as kernel:
-            return self._engine.action_probabilities(kernel, allowed)
+        return self._driver.read(self._engine.action_probabilities, allowed)
 
     def _arguments(self) -> dict[str, Any]:
-        context = _context(self._problem, self._policy)
-        with self._driver as kernel:
-            return {"problem": self._problem, "policy": self._policy, "state": snapshot.take(kernel, context)}
+        state = self._driver.read(snapshot.take, _context(self._problem, self._policy))
+        return {"problem": self._problem, "policy": self._policy, "state": state}
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> Agent:

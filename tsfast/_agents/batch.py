@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import checks, memory
+from tsfast._base.caller import warn
 from tsfast._base.checks import Ints
 from tsfast._core.agents.batch import Batch
 from tsfast._policies.base import Policy
@@ -44,7 +45,7 @@ class AgentBatch(Saveable):
     def __init__(self, problem: Problem, n_agents: int, policy: Policy | None = None, *, seed: Any = None) -> None:
         n_agents, root = checks.integer("n_agents", n_agents, 1), checks.seed_sequence(seed)
         first = Agent(problem, policy, seed=checks.child_seed(root, 0))
-        each = 4096 + sum(array.nbytes + 512 for array in first._driver.kernel.store.arrays.values())
+        each = _bytes_of(first)
         memory.require(n_agents * each, problem.memory_limit, f"{memory.readable_count(n_agents)} agents")
         self._adopt([first, *(Agent(problem, policy, seed=checks.child_seed(root, i)) for i in range(1, n_agents))])
 
@@ -96,7 +97,13 @@ class AgentBatch(Saveable):
         observations = rows.rows("observations", observations, size, space.observation_width, "agent")
         if observations.dtype == bool and self[0].problem._codec.sees_positions:
             raise TypeError("observations must be positions, not truth values: -1 stands for no click")
-        status, i = self._batch.update(actions, np.ascontiguousarray(observations, np.float64), counts)
+        try:
+            status, i = self._batch.update(actions, np.ascontiguousarray(observations, np.float64), counts)
+        except BaseException:
+            taught, self._batch.taught = self._batch.taught, 0
+            if taught:
+                warn(f"the update was cut short: agents 0 to {taught - 1} have learnt their rows, and no other has")
+            raise
         if status:
             action, observation = (np.squeeze(each[i]).tolist() for each in (actions, observations))
             cause = "counts must not be negative" if counts[i] < 0 else rows.refusal(status, action, observation)
@@ -122,13 +129,25 @@ class AgentBatch(Saveable):
         return iter(self._agents)
 
     def _arguments(self) -> dict[str, Any]:
-        return {"agents": [agent._arguments() for agent in self]}
+        if self._batch.taught:
+            raise RuntimeError("the batch is in the middle of an update: save it once that has returned")
+        states = [agent._arguments()["state"] for agent in self]
+        return {"problem": self[0].problem, "policy": self[0].policy, "states": states}
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> AgentBatch:
         batch = cls.__new__(cls)
-        batch._adopt([Agent._rebuild(agent) for agent in arguments["agents"]])
+        shared = {name: arguments[name] for name in ("problem", "policy")}
+        batch._adopt([Agent._rebuild(shared | {"state": state}) for state in arguments["states"]])
         return batch
 
     def __repr__(self) -> str:
         return f"AgentBatch({self[0].problem!r}, {len(self):,} agents, {self[0].policy})"
+
+
+def _bytes_of(agent: Agent) -> int:
+    """An agent's store, the working room of its kernel, space and chooser, and Python's objects for them all."""
+    stored = sum(array.nbytes + 1200 for array in agent._driver.kernel.store.arrays.values())
+    arms = agent.problem._arms
+    optimisers = 3 * arms.structure._optimiser_bytes() if arms else 0
+    return 12288 + stored + agent._engine.scratch_bytes() + 64 * agent._driver.kernel.n_values + optimisers

@@ -20,8 +20,8 @@ from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior
+from tsfast._readouts.estimates import check_coverage
 from tsfast._readouts.marginals import discrete
-from tsfast._storage import snapshot
 
 from .base import Engine, Resort
 from .optimising import ArmEngine
@@ -115,12 +115,15 @@ class FilterEngine(Engine[FilterKernel]):
     def run_bytes(self) -> int:
         return self.cloud_bytes
 
+    def scratch_bytes(self) -> int:
+        return 2**14 + self.cloud_bytes // 2
+
     def diagnostics(self, kernel: FilterKernel) -> dict[str, np.ndarray]:
         return {name: np.array(value) for name, value in kernel.diagnostics().items()}
 
     def survey(self, kernel: FilterKernel, read: Callable[[FilterKernel], np.ndarray]) -> tuple[np.ndarray, Floats]:
         """Many weighted draws, read from a copy of the kernel after each sweep: its particles alone are too few."""
-        copy = snapshot.copy_into(self.kernel(), kernel)
+        copy = self.stand_in(kernel)
         most = max(1, min(SURVEY_DRAWS, MOST_UNITS // kernel.n_values) // self.n_particles)
         draws: list[np.ndarray] = []
         values = []
@@ -142,12 +145,16 @@ class FilterEngine(Engine[FilterKernel]):
 
     def action_probabilities(self, kernel: FilterKernel, allowed: Allowed | None) -> Floats:
         if allowed is not None:
-            return self.chances_of(*self.survey(kernel, FilterKernel.values), allowed)
+            values, weights = self.survey(kernel, FilterKernel.values)
+            chances = self.chances_of(values, weights, allowed)
+            check_coverage(chances, len(allowed.indices()), weights)
+            return chances
         n_actions = len(self.problem._codec.vectors())
         choices, weights = self.survey(kernel, FilterKernel.choices)
         distinct, which = np.unique(choices, axis=0, return_inverse=True)
         indices = np.array([self.problem._codec.index(action) for action in distinct.tolist()])
         masses = np.bincount(indices[which.ravel()], weights, n_actions)
+        check_coverage(masses / masses.sum(), n_actions, weights)
         return masses / masses.sum()
 
 
@@ -212,6 +219,7 @@ class BetaFilterEngine(ArmFilterEngine):
 @register
 class GridFilterEngine(ArmFilterEngine):
     runs, serves = "Thompson(particles=...)", "subsets under a GridPrior"
+    has_levels = True
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:

@@ -69,16 +69,21 @@ class SmoothEngine(MarginalsEngine):
     """Each arm's posterior is a continuous distribution with two parameters."""
 
     def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
+        """The chance that each action has the best draws: the largest, or with costs the smallest."""
         raise NotImplementedError
 
     def parameters(self, kernel: ArmsKernel) -> tuple[Floats, Floats]:
         assert isinstance(kernel.marginals, (BetaMarginals, GaussianMarginals))
         return kernel.marginals.posterior()
 
+    def tells_apart(self, kernel: ArmsKernel, arms: Ints) -> bool:
+        """False if rounding may often tie the draws of these arms, which no formula allows for."""
+        return True
+
     def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
         allowed = allowed or self.everything()
         arms = self.arms_of(allowed)
-        if arms is None:
+        if arms is None or not self.tells_apart(kernel, arms):
             return self.estimate(kernel, allowed)
         (first, second), actions = self.parameters(kernel), np.searchsorted(arms, allowed.vectors())
         return self.spread(self.subset_chances(first[arms], second[arms], actions), allowed)
@@ -103,11 +108,20 @@ class BetaEngine(SmoothEngine):
             np.where(is_high, self.sign, 0.0), np.where(is_high, -self.sign, self.sign), -np.logaddexp(0, size)
         )
 
+    def tells_apart(self, kernel: ArmsKernel, arms: Ints) -> bool:
+        """Unless they are a matroid's, values are means, and sums cannot tell those within 1e-15 of 0 or 1 apart."""
+        if self.is_matroid:
+            return True
+        shapes = np.array(self.parameters(kernel))[:, arms]
+        log_chances = shapes * np.log(1e-15 * np.maximum(shapes[::-1], 1) / np.maximum(shapes, 1))  # roughly
+        return bool(((log_chances > -11).sum(axis=1) < 2).all())
+
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.beta, *self.parameters(kernel)))
 
     def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return top_draws.top_beta_subset_chances(first, second, actions, self.problem.memory_limit)
+        a, b = (first, second) if self.sign > 0 else (second, first)
+        return top_draws.top_beta_subset_chances(a, b, actions, self.problem.memory_limit)
 
 
 @register
@@ -131,7 +145,7 @@ class GaussianEngine(SmoothEngine):
         return list(map(stats.norm, *self.parameters(kernel)))
 
     def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return top_draws.top_normal_subset_chances(first, second, actions, self.problem.memory_limit)
+        return top_draws.top_normal_subset_chances(self.sign * first, second, actions, self.problem.memory_limit)
 
 
 @register
@@ -150,6 +164,7 @@ class SupposedGaussianEngine(GaussianEngine):
 class GridEngine(MarginalsEngine):
     name = "Thompson sampling on independent arms"
     serves, prior_type = "a GridPrior with each played arm seen", GridPrior
+    has_levels = True
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
@@ -174,7 +189,10 @@ class GridEngine(MarginalsEngine):
         return GridMarginals(self.first, self.keys, self.log_prior, self.log_likelihood)
 
     def run_bytes(self) -> int:
-        return super().run_bytes() + 32 * sum(map(len, self.prior.values))
+        return super().run_bytes() + self.scratch_bytes()
+
+    def scratch_bytes(self) -> int:
+        return 4096 + 32 * sum(map(len, self.prior.values))
 
     def gains(self, values: Floats) -> Gains:
         if not self.is_matroid:
@@ -197,13 +215,13 @@ class GridEngine(MarginalsEngine):
     def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
         allowed, levels = allowed or self.everything(), self._levels(kernel)
         arms = self.arms_of(allowed)
-        if arms is None:
+        if arms is None or not (self.is_matroid or (self.ties == "random" and self.arms.structure._shares_ties)):
             return self._by_listing(kernel, levels, allowed)
         owners = np.repeat(np.arange(self.prior.n_arms), np.diff(self.first))
         kept = np.isin(owners, arms)
         chances = top_draws.top_subset_chances(
             np.searchsorted(arms, owners[kept]),
-            self.keys[kept],
+            self.sign * self.keys[kept],
             np.concatenate(levels)[kept],
             np.searchsorted(arms, allowed.vectors()),
             self.problem.memory_limit,

@@ -73,6 +73,9 @@ class ListedEngine(Engine[NumberedKernel]):
     def run_bytes(self) -> int:
         return max(self.tables.footprint.run_bytes, self.tables.footprint.shared_bytes)  # the tables count as a run
 
+    def scratch_bytes(self) -> int:
+        return 2**16 + self.tables.footprint.run_bytes // 2
+
     def posterior(self, kernel: NumberedKernel) -> Floats:
         return self.tables.posterior(kernel.live_counts())
 

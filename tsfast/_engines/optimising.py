@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from tsfast._base import equality
-from tsfast._base.caller import warn
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ArmChooser, Chooser, sample_choices, sample_values
 from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
+from tsfast._readouts.estimates import estimated
 
 from .base import Engine
 from .roles.maker import KernelT
@@ -21,6 +23,7 @@ from .roles.reader import CELLS
 
 MOST_DRAWS, FEWEST_DRAWS, ESTIMATE_CELLS = 2**18, 2**10, 2**25  # so that an estimate takes a few seconds at most
 CHOOSING = 8  # what an optimiser costs for each arm, in those cells
+THOROUGH = 40  # with this many draws for each, the chance of missing one of some equally likely actions is negligible
 UNTRIED = 2.0**332  # stands for an infinite index. A power of two, so that its sums are exact.
 
 
@@ -42,6 +45,8 @@ class Gains(NamedTuple):
 
 
 class ArmEngine(Engine[KernelT]):
+    has_levels = False  # whether values are a grid's levels, whose sums are meant to tie though their last bits differ
+
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
         assert problem._arms is not None
@@ -59,7 +64,13 @@ class ArmEngine(Engine[KernelT]):
 
     def are_best(self, values: Floats, allowed: Allowed) -> Mask:
         """Each action is compared with the leader on the arms in which they differ, so shared arms cannot blur it."""
-        actions, draws, gains = allowed.vectors(), np.arange(len(values)), self.gains(values)
+        actions, draws = allowed.vectors(), np.arange(len(values))
+        if self.arms_of(allowed) is not None and self.arms.shared_optimiser.is_matroid:  # only the values' order counts
+            least = values[:, actions].min(axis=2)
+            best = least == least.max(axis=1, keepdims=True)
+            above = (values[:, actions] > least.max(axis=1)[:, None, None]).sum(axis=2) * best
+            return best & (above == above.max(axis=1, keepdims=True))
+        gains, rounding = self.gains(values), (actions.shape[1] + 4) * 4.5e-16
         if self.arms.feedback == "cascade":
             return _best_lists(gains, values, actions)
         # The -1 that ends a short action gains nothing, and nor does a negative cost among cycles.
@@ -68,60 +79,82 @@ class ArmEngine(Engine[KernelT]):
         gains = Gains(*(np.where(counts, np.pad(part, ((0, 0), (0, 1))), nothing) for part, nothing in parts))
         leader = gains.numbers()[:, actions].sum(axis=2).argmax(axis=1)
         for _ in actions:
-            lead = _lead(gains, actions, leader)
+            lead = _lead(gains, actions, leader, equality.TOLERANCE if self.has_levels else rounding)
             if not (lead > 0).any():
                 break
             leader = np.where(lead[draws, lead.argmax(axis=1)] > 0, lead.argmax(axis=1), leader)
         return lead >= 0
 
     def arms_of(self, allowed: Allowed) -> Ints | None:
-        """The ascending arms whose subsets are just the allowed actions, if there are such arms."""
-        if not self.arms.are_subsets:
+        """The ascending arms whose subsets of one size are just the allowed actions, if the best arms make the best."""
+        actions = allowed.vectors()
+        if self.arms.shared_optimiser.clips or (self.arms.feedback == "cascade" and self.arms.size > 1):
             return None
-        arms = np.unique(allowed.vectors())
-        return arms if math.comb(len(arms), self.arms.size) == len(allowed.vectors()) else None
+        arms = np.unique(actions)
+        return arms if arms[0] >= 0 and _are_all_subsets(len(actions), len(arms), self.arms.size) else None
 
     def chances_of(self, values: Floats, weights: Floats, allowed: Allowed) -> Floats:
         """Among listed actions a tie is always shared evenly. Under a mask it is the optimiser that breaks it."""
         if allowed.mask is None or self.arms.are_subsets:
             return super().chances_of(values, weights, allowed)
         if self.ties == "first":
-            return self._by_chooser(values, weights, allowed)
+            return self._shares(self._choices(values, allowed), weights)
+        if len(values) == 1 and (chances := self._among_ties(values, allowed)) is not None:
+            return chances
         parts = np.array_split(values[weights > 0], 1 + len(values) * allowed.vectors().size // CELLS)
         ties = ((self.are_best(part, allowed).sum(axis=1) > 1).any() for part in parts if len(part))
-        if self.arms.structure._shares_ties or not any(ties):
+        if self.arms.structure._shares_ties or (len(values) > 1 and not any(ties)):
             return super().chances_of(values, weights, allowed)
-        count = self._draws(CHOOSING * self.arms.n_arms)
-        picked = np.random.default_rng(0).choice(len(values), count, p=weights / weights.sum())
-        return _estimated(self._by_chooser(values[picked], np.ones(count), allowed), count)
+        count, rng = self._draws(CHOOSING * self.arms.n_arms), np.random.default_rng(0)
+        return self._estimate(lambda n: values[rng.choice(len(values), n, p=weights / weights.sum())], count, allowed)
+
+    def _among_ties(self, values: Floats, allowed: Allowed) -> Floats | None:
+        """For one row of values, such as indices. Only the optimiser knows how near two sums must be to tie for it."""
+        n_tied, most = int(self.are_best(values, allowed).sum()), CELLS // self.arms.n_arms
+        while (count := THOROUGH * (n_tied + 1)) <= most:
+            choices = self._choices(np.repeat(values, count, axis=0), allowed)
+            chosen = self._shares(choices, np.ones(count)) > 0
+            if chosen.sum() <= n_tied:
+                return chosen / chosen.sum() if self.arms.structure._shares_ties or chosen.sum() == 1 else None
+            n_tied = int(chosen.sum())
+        return None if n_tied > 1 else super().chances_of(values, np.ones(1), allowed)
 
     def estimate(self, kernel: KernelT, allowed: Allowed) -> Floats:
-        """Action probabilities from the kernel's own draws, where no formula gives them. Its stream stays put."""
-        by_chooser = allowed.mask is not None and self.chooser() is not None
-        count = self._draws(CHOOSING * self.arms.n_arms if by_chooser else allowed.vectors().size)
-        chances_of = self._by_chooser if by_chooser else self.chances_of
-        return _estimated(chances_of(sample_values(kernel, count), np.ones(count), allowed), count)
+        """Action probabilities from draws, where no formula gives them. The kernel is left as it is."""
+        count = self._draws(CHOOSING * self.arms.n_arms if allowed.mask is not None else allowed.vectors().size)
+        return self._estimate(functools.partial(sample_values, self.stand_in(kernel)), count, allowed)
+
+    def _estimate(self, draw: Callable[[int], Floats], count: int, allowed: Allowed) -> Floats:
+        step = max(CELLS // self.arms.n_arms, 1)
+        sizes = [min(step, count - start) for start in range(0, count, step)]
+        if allowed.mask is None:
+            shares = sum(self.chances_of(draw(size), np.ones(size), allowed) * size for size in sizes) / count
+        else:
+            choices = [self._choices(draw(size), allowed, seed) for seed, size in enumerate(sizes)]
+            shares = self._shares(np.concatenate(choices), np.ones(count))
+        return estimated(np.asarray(shares), len(allowed.indices()), count)
 
     def _draws(self, cells_each: int) -> int:
         count = ESTIMATE_CELLS // max(cells_each, self.arms.n_arms)
         return max(min(count, MOST_DRAWS), min(FEWEST_DRAWS, ESTIMATE_CELLS // self.arms.n_arms))
 
-    def _by_chooser(self, values: Floats, weights: Floats, allowed: Allowed) -> Floats:
-        codec, chooser = self.problem._codec, self.chooser()
+    def _choices(self, values: Floats, allowed: Allowed, seed: int = 0) -> Ints:
+        """`[draw, entry]`: what the optimiser plays under the mask."""
+        chooser = self.chooser()
         assert chooser is not None and allowed.mask is not None
         allowed.indices()  # which refuses a mask that leaves no action
-        choices = sample_choices(chooser, np.ascontiguousarray(values), allowed.mask.view(np.uint8))
+        return sample_choices(chooser, np.ascontiguousarray(values), allowed.mask.view(np.uint8), seed)
+
+    def _shares(self, choices: Ints, weights: Floats) -> Floats:
+        codec = self.problem._codec
         distinct, which = np.unique(choices, axis=0, return_inverse=True)
         indices = np.array([codec.index(vector) for vector in distinct.tolist()])
         return np.bincount(indices[which.ravel()], weights, codec.n_actions) / weights.sum()
 
 
-def _estimated(chances: Floats, count: int) -> Floats:
-    warn(
-        f"no formula gives these action probabilities, so they are estimated from {count:,} draws, "
-        f"with a standard error of at most {0.5 / math.sqrt(count):.2g}"
-    )
-    return chances
+def _are_all_subsets(n_sets: int, n_arms: int, size: int) -> bool:
+    """Of distinct sets. The first test spares a binomial coefficient with millions of digits."""
+    return min(size, n_arms - size) <= math.log2(n_sets) and math.comb(n_arms, size) == n_sets
 
 
 def _best_lists(gains: Gains, values: Floats, actions: Ints) -> Mask:
@@ -137,13 +170,16 @@ def _best_lists(gains: Gains, values: Floats, actions: Ints) -> Mask:
     return best
 
 
-def _lead(gains: Gains, actions: Ints, leader: Ints) -> Floats:
+def _lead(gains: Gains, actions: Ints, leader: Ints, tolerance: float) -> Floats:
     """`[draw, action]`: 0 where an action ties the draw's leader, and else a number with the sign of its lead."""
     draws, led = np.arange(len(leader))[:, None], actions[leader]
-    in_leader, in_action = np.zeros(gains.log.shape, bool), np.zeros((len(actions), gains.log.shape[1]), bool)
-    in_leader[draws, led] = in_action[np.arange(len(actions))[:, None], actions] = True
+    width = actions.shape[1]
+    place_of = np.full(gains.log.shape, width)  # each arm's place in the leader, or one past its end
+    place_of[draws, led] = np.arange(width)
+    places, is_shared = place_of[:, actions], np.zeros((len(leader), len(actions), width + 1), bool)
+    np.put_along_axis(is_shared, places, True, axis=2)
     # `[draw, action, place]`: +1 for an arm of the action alone, and -1 for one of the leader alone.
-    side = np.concatenate([1.0 - in_leader[:, actions], in_action[:, led].transpose(1, 0, 2) - 1.0], axis=2)
+    side = np.concatenate([places == width, is_shared[:, :, :width] - 1.0], axis=2)
     shape = len(leader), *actions.shape
     whole, sign, log = (
         np.concatenate([part[:, actions], np.broadcast_to(part[draws, led][:, None], shape)], axis=2) for part in gains
@@ -152,4 +188,5 @@ def _lead(gains: Gains, actions: Ints, leader: Ints) -> Floats:
     scale = np.where(wholes == 0, np.maximum(log.max(axis=2), -np.finfo(float).max), 0)
     terms = side * sign * np.exp(log - scale[:, :, None])
     total = wholes + terms.sum(axis=2)
-    return np.where(abs(total) <= equality.TOLERANCE * abs(terms).sum(axis=2), 0, total)
+    is_sum = np.count_nonzero(terms, axis=2) > 2  # two numbers are compared as they are
+    return np.where(abs(total) <= is_sum * tolerance * abs(terms).sum(axis=2), 0, total)

@@ -38,6 +38,9 @@ class ScheduleEngine(Engine[KernelT]):
     def report(self, plays: Ints) -> dict[str, np.ndarray]:
         return {"plays": plays} if self.problem._jobs.is_exhaustive else {}
 
+    def scratch_bytes(self) -> int:
+        return 2**16 + self.run_bytes() // 2
+
     def chooser(self) -> None:
         return None
 
@@ -91,6 +94,7 @@ class ListedScheduleEngine(ScheduleEngine[CloudKernel]):
 @register
 class ScheduleFilterEngine(FilterEngine, ScheduleEngine[FilterKernel]):
     serves = "scheduling under a GammaPrior"
+    scratch_bytes = ScheduleEngine.scratch_bytes
     tuning = Tuning(particles=1, first=64, later=16, most_first=1e6, most_later=2.5e5)
 
     @classmethod

@@ -34,6 +34,10 @@ class Structure:
     def _optimiser(self, costs: bool = False) -> Optimiser:
         raise NotImplementedError
 
+    def _optimiser_bytes(self) -> int:
+        """The most working room that one optimiser has."""
+        return 8192 + 160 * self._n_arms
+
     def _count(self) -> int | None:
         """How many actions there are, if that can be known without listing them."""
         return None

@@ -6,7 +6,10 @@ from tsfast._base.checks import Floats, Ints
 
 from .driver import Driver
 
+PATIENCE: float
+
 class Batch:
+    taught: int
     def __init__(self, drivers: Iterable[Driver]) -> None: ...
     def select(self, masks: np.ndarray | None = None) -> tuple[Ints, int]: ...
     def update(self, actions: Ints, observations: Floats, counts: Ints) -> tuple[int, int]: ...

@@ -1,4 +1,5 @@
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -7,6 +8,8 @@ from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.space import Space
 
 from .choosers import Chooser
+
+_T = TypeVar("_T")
 
 IMPOSSIBLE: int
 TOO_MANY_ROUNDS: int
@@ -25,5 +28,6 @@ class Driver:
     def update_rows(self, actions: Ints, observations: Floats, counts: Ints, learns: bool) -> tuple[int, int]: ...
     def draw_values(self) -> Floats: ...
     def bits(self) -> np.ndarray: ...
+    def read(self, function: Callable[..., _T], *arguments: Any) -> _T: ...
     def __enter__(self) -> Kernel: ...
     def __exit__(self, *_: object) -> None: ...

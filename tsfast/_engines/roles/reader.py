@@ -8,6 +8,7 @@ import numpy as np
 
 from tsfast._base.checks import Floats
 from tsfast._problems.available import Allowed
+from tsfast._storage import snapshot
 
 from .maker import KernelT
 from .selector import Selector
@@ -25,6 +26,12 @@ class Reader(Selector[KernelT]):
                 best &= best.cumsum(axis=1) == 1
             shares += (weights[start : start + step] / best.sum(axis=1)) @ best
         return self.spread(shares / shares.sum(), allowed)
+
+    def stand_in(self, kernel: KernelT) -> KernelT:
+        """A copy to draw from. Its stream is its own, or an estimate would foretell the kernel's next draws."""
+        copy = snapshot.copy_into(self.kernel(), kernel)
+        copy.reseed(np.random.SeedSequence(kernel.store.arrays["rng"].tolist()))
+        return copy
 
     def spread(self, chances: Floats, allowed: Allowed) -> Floats:
         """From the allowed actions to all of them."""

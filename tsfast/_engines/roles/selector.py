@@ -19,6 +19,10 @@ class Selector(KernelMaker[KernelT]):
         """Checks each round before the kernel sees it."""
         return self.problem._codec
 
+    def scratch_bytes(self) -> int:
+        """What a kernel holds outside its store and its optimiser, if that is more than a few numbers a value."""
+        return 0
+
     def chooser(self) -> Chooser | None:
         """Finds the best action that a mask allows, in compiled code. Without one, `choose` does."""
         codec = self.problem._codec

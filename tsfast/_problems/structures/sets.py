@@ -22,6 +22,9 @@ class AllSubsets(Structure):
     def _optimiser(self, costs: bool = False) -> Optimiser:
         return Subsets(self._n_arms, self._width, self._ordered)
 
+    def _optimiser_bytes(self) -> int:
+        return 1024 + 40 * self._n_arms
+
     def _count(self) -> int:
         return (math.perm if self._ordered else math.comb)(self._n_arms, self._width)
 
@@ -49,6 +52,9 @@ class ListedSets(Structure):
 
     def _optimiser(self, costs: bool = False) -> Optimiser:
         return Sets(self._n_arms, self._first, self._arms, self._ranking, costs)
+
+    def _optimiser_bytes(self) -> int:
+        return super()._optimiser_bytes() + 16 * len(self._sets)
 
     def _count(self) -> int:
         return len(self._sets)

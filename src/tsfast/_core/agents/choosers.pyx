@@ -69,27 +69,23 @@ cdef class ActionChooser(Chooser):
 # Ask a kernel or a space a question, outside any round.
 
 def sample_values(Kernel kernel not None, Py_ssize_t count):
-    """`[draw, value]`, for a kernel whose draws change nothing but its stream. That is put back."""
+    """`[draw, value]`, from the kernel's own stream."""
     cdef double[:, ::1] values = np.empty((count, kernel.n_values))
-    cdef Rng before = kernel.rng[0]
     cdef Py_ssize_t i, start, step = 1 + 16_000_000 // (kernel.n_values * kernel.n_values)  # a joint draw costs N²
-    try:
-        for start in range(0, count, step):
-            with nogil:
-                for i in range(start, min(start + step, count)):
-                    kernel.draw_values(&values[i, 0])
-            PyErr_CheckSignals()
-    finally:
-        kernel.rng[0] = before
+    for start in range(0, count, step):
+        with nogil:
+            for i in range(start, min(start + step, count)):
+                kernel.draw_values(&values[i, 0])
+        PyErr_CheckSignals()
     return np.asarray(values)
 
 
-def sample_choices(Chooser chooser not None, const double[:, ::1] values, const uint8_t[::1] mask):
-    """`[draw, entry]`: the action for each row of `values`. Ties are broken by a stream of its own, always the same."""
+def sample_choices(Chooser chooser not None, const double[:, ::1] values, const uint8_t[::1] mask, seed):
+    """`[draw, entry]`: the action for each row of `values`. Ties are broken by the stream of `seed`."""
     if (values.shape[1], mask.shape[0]) != (chooser.n_values, chooser.mask_length):
         raise ValueError("the values or the mask have a wrong length")
     cdef int64_t[:, ::1] actions = np.full((values.shape[0], chooser.action_width), -1, np.int64)
-    cdef uint64_t[::1] words = np.random.SFC64(0).state["state"]["state"]
+    cdef uint64_t[::1] words = np.random.SFC64(seed).state["state"]["state"]
     cdef Py_ssize_t i
     for i in range(values.shape[0]):
         chooser.choose(<Rng*>&words[0], &values[i, 0], &mask[0], &actions[i, 0])

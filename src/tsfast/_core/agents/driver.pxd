@@ -1,10 +1,13 @@
 # A kernel in someone else's loop: every round is checked, and one thread is inside at a time.
 
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint64_t, uint8_t
 
 from tsfast._core.agents.choosers cimport Chooser
 from tsfast._core.base.kernel cimport Kernel
 from tsfast._core.base.space cimport Space
+
+cdef enum:
+    BUSY = 7  # the Status of a call that could never have its turn
 
 
 cdef class Driver:
@@ -15,7 +18,7 @@ cdef class Driver:
     cdef int64_t[::1] action       # the admitted round, private so that no other thread can change it
     cdef double[::1] observation
     cdef double[::1] values
-    cdef int lock
+    cdef uint64_t lock
     cdef bint is_large
 
     # Each returns a Status. A mask needs a chooser, and gives BAD_ACTION if it allows nothing; NULL allows everything.
@@ -25,5 +28,5 @@ cdef class Driver:
     # What `update_from` would return. It changes nothing.
     cdef int check(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil
 
-    # If a status stands for an error that the kernel holds, raise that.
+    # If a status is BUSY, or stands for an error that the kernel holds, raise that.
     cdef int explain(self, int status) except -1

@@ -1,11 +1,12 @@
 """Drive a kernel from Python or from another compiled module."""
 
-from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
+
+import os
 
 import numpy as np
 
-from tsfast._core.agents.lock cimport acquire, release
+from tsfast._core.agents.lock cimport NESTED, ORPHANED, TAKEN, acquire, release
 from tsfast._core.agents.plain cimport as_tuple, read_count, read_mask, read_places, read_round
 from tsfast._core.base.rng cimport next_bits
 from tsfast._core.base.space cimport SCALAR, SHORTENED
@@ -19,6 +20,17 @@ cdef Py_ssize_t LARGE = 2**22  # bytes
 cdef int64_t MAX_ROUNDS = 1000000000000000
 
 IMPOSSIBLE, TOO_MANY_ROUNDS = IMPOSSIBLE_OBSERVATION, BAD_COUNT
+
+cdef uint64_t forks = 0
+
+
+def _count_fork():
+    global forks
+    forks += 1
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_count_fork)
 
 
 cdef class Driver:
@@ -43,7 +55,8 @@ cdef class Driver:
 
     cdef int select_into(self, const uint8_t* mask, int64_t* action) noexcept nogil:
         cdef int status = OK
-        acquire(&self.lock)
+        if not enter(self):
+            return BUSY
         if mask == NULL:
             self.kernel.select(action)
         else:
@@ -56,13 +69,15 @@ cdef class Driver:
         return status
 
     cdef int update_from(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
-        acquire(&self.lock)
+        if not enter(self):
+            return BUSY
         cdef int status = learn(self, action, observation, count)
         release(&self.lock)
         return status
 
     cdef int check(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
-        acquire(&self.lock)
+        if not enter(self):
+            return BUSY
         cdef int status = admit(self, action, observation, count, True)
         release(&self.lock)
         return status
@@ -73,6 +88,8 @@ cdef class Driver:
         elif status == POLICY_FAILED:
             self.kernel.store.raise_failure()
             raise RuntimeError("the policy failed in another thread's call")
+        elif status == BUSY:
+            raise refused_turn(self)
         return status
 
     def select(self, available, mask):
@@ -154,10 +171,9 @@ cdef class Driver:
 
     def draw_values(self):
         cdef double[::1] values = np.empty(self.kernel.n_values)
-        with nogil:
-            acquire(&self.lock)
-            self.kernel.draw_values(&values[0])
-            release(&self.lock)
+        with self:
+            with nogil:
+                self.kernel.draw_values(&values[0])
         self.kernel.store.raise_failure()
         return np.asarray(values)
 
@@ -165,15 +181,26 @@ cdef class Driver:
         """Four words from the kernel's stream."""
         cdef uint64_t[::1] words = np.empty(4, np.uint64)
         cdef Py_ssize_t i
-        acquire(&self.lock)
-        for i in range(4):
-            words[i] = next_bits(self.kernel.rng)
-        release(&self.lock)
+        with self:
+            for i in range(4):
+                words[i] = next_bits(self.kernel.rng)
         return np.asarray(words)
 
+    def read(self, function, *arguments):
+        """`function(kernel, *arguments)`, with other threads kept out. It must leave the kernel's store as it is."""
+        cdef int turn = acquire(&self.lock, forks, True)
+        if turn != TAKEN and turn != NESTED:
+            raise refused_turn(self)
+        try:
+            return function(self.kernel, *arguments)
+        finally:
+            if turn == TAKEN:
+                release(&self.lock)
+
     def __enter__(self):
-        """Keep other threads out, while Python works on the kernel's state."""
-        acquire(&self.lock)
+        """Keep other threads out, while Python changes the kernel's state."""
+        if not enter(self):
+            raise refused_turn(self)
         return self.kernel
 
     def __exit__(self, *_):
@@ -184,6 +211,23 @@ def require_rows(Space space not None, actions, observations, Py_ssize_t n_rows)
     shapes = tuple(actions.shape), tuple(observations.shape)
     if shapes != ((n_rows, space.action_width), (n_rows, space.observation_width)):
         raise ValueError("the arrays must have a row for each round, as wide as an action and an observation")
+
+
+cdef inline bint enter(Driver self) noexcept nogil:
+    return acquire(&self.lock, forks, False) == TAKEN
+
+
+cdef object refused_turn(Driver self):
+    """The error for a call that `enter` turned away. Nothing can have changed the lock since."""
+    if acquire(&self.lock, forks, False) == ORPHANED:
+        return RuntimeError(
+            "another thread was changing this agent when the process forked, so the child's copy may be incomplete: "
+            "fork while the agent is idle, or pass the child a pickle of it"
+        )
+    return RuntimeError(
+        "this agent is in the middle of another call on the same thread, which a signal handler or the policy's own "
+        "code has interrupted: let the handler set a flag, and use the agent once that call has returned"
+    )
 
 
 cdef inline int admit(
