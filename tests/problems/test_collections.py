@@ -43,6 +43,8 @@ IN_ORDER = {
 @pytest.mark.parametrize("value", [{0: 0.25, 1: 0.75}, {0.25, 0.75}, HIDDEN], ids=["mapping", "set", "masked"])
 @pytest.mark.parametrize("name", BY_POSITION | IN_ORDER)
 def test_what_has_no_positions_is_refused(name, value):
+    if name in BY_POSITION and isinstance(value, dict):
+        value = {"a": 0.25, "b": 0.75}  # keyed by arm, it would be read by key
     (BY_POSITION | IN_ORDER)[name](pd.Series([0.25, 0.75]))
     with pytest.raises((TypeError, ValueError)):
         (BY_POSITION | IN_ORDER)[name](value)

@@ -121,11 +121,10 @@ class Agent(CompiledAgent, Saveable):
         """
         if self._driver.try_update(action, observation, count):
             return
-        codec = self._engine.codec()
-        vector = codec.vector(action)
+        vector, seen = self._engine.codec().round(action, observation)
         status = self._driver.update(
             np.array(vector, np.int64),
-            np.array(codec.observation_vector(observation, vector), np.float64),
+            np.array(seen, np.float64),
             checks.integer("count", count, 0, checks.MAX_ROUNDS),
         )
         if status:

@@ -90,12 +90,14 @@ class AgentBatch(Saveable):
         Raises:
             ValueError: If a row is bad. Every agent is then as it was.
         """
-        size, space = len(self), self._space
+        size, space, codec = len(self), self._space, self[0].problem._codec
+        actions, observations, counts = rows.by_agent(actions=actions, observations=observations, counts=counts)
         counts = rows.counts_of(counts, size, "agent")
-        actions = rows.rows("actions", actions, size, space.action_width, "agent")
+        actions = rows.rows("actions", codec.action_rows(actions), size, space.action_width, "agent")
         actions = rows.whole("actions", actions, counts[:, None] != 0)
+        observations = codec.observation_rows(observations, actions, counts)
         observations = rows.rows("observations", observations, size, space.observation_width, "agent")
-        if observations.dtype == bool and self[0].problem._codec.sees_positions:
+        if observations.dtype == bool and codec.sees_positions:
             raise TypeError("observations must be positions, not truth values: -1 stands for no click")
         try:
             status, i = self._batch.update(actions, np.ascontiguousarray(observations, np.float64), counts)

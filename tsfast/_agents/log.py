@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,15 @@ SECONDS_A_CALL = 0.05  # Ctrl-C is heard between two calls
 
 def learn(driver: Driver, codec: Codec, actions: Any, observations: Any, counts: Any) -> None:
     _require_aligned(actions, observations, counts)
-    actions, observations = _column("actions", actions), _column("observations", observations)
+    given, actions = actions, _column("actions", codec.action_rows(actions))
+    if not hasattr(given, "iloc"):
+        _require_unkeyed(actions, observations=observations, counts=counts)
+    if not hasattr(observations, "columns"):
+        observations = _column("observations", observations)
     if len(actions) != len(observations):
         raise ValueError(f"actions has {len(actions):,} rows, but observations has {len(observations):,}")
     times = rows.counts_of(counts, len(actions), "action")
+    observations = _column("observations", codec.observation_rows(observations, actions, times))
     arrays = _as_arrays(driver, codec, actions, observations) or _translated(driver, codec, actions, observations)
 
     def teach(start: int, stop: int, learns: bool) -> None:
@@ -31,7 +38,7 @@ def learn(driver: Driver, codec: Codec, actions: Any, observations: Any, counts:
         if status:
             action, observation = (_shown(column[start + row]) for column in (actions, observations))
             with checks.naming(f"row {start + row}"):
-                codec.observation_vector(observation, codec.vector(action))  # its errors say more
+                codec.round(action, observation)  # its errors say more
                 raise rows.refusal(status, action, observation)
 
     with driver as kernel:
@@ -49,6 +56,26 @@ def _require_aligned(*columns: Any) -> None:
     labels = [column.index for column in columns if hasattr(column, "iloc")]
     if not all(labels[0].equals(other) for other in labels[1:] if len(other) == len(labels[0])):
         raise ValueError("the columns have different indices: align them, or use .to_numpy() to go by position")
+
+
+def _require_unkeyed(actions: Any, **columns: Any) -> None:
+    """Columns go by position. One that `value_counts` or `groupby` has labelled by action would be misread."""
+    for name, column in columns.items():
+        if hasattr(column, "iloc") and len(column) == len(actions) and not containers.counts_rows(column.index):
+            labels, played = list(map(_key, column.index)), list(map(_key, actions))
+            if labels != played and Counter(labels) == Counter(played):
+                raise ValueError(
+                    f"{name} is labelled by the actions in another order, which is ambiguous: "
+                    "use .loc[actions] to go by the labels, or .to_numpy() to go by position"
+                )
+
+
+def _key(action: Any) -> Any:
+    """One form for an arm, and for a tuple, a list or an array of it."""
+    if containers.is_scalar(action) or not isinstance(action, Iterable):
+        return _shown(action)
+    parts = tuple(map(_key, action))
+    return parts[0] if len(parts) == 1 else parts
 
 
 def _column(name: str, value: Any) -> Any:
@@ -85,6 +112,5 @@ def _translated(driver: Driver, codec: Codec, actions: Any, observations: Any) -
     seen = np.empty((len(actions), driver.space.observation_width))
     for row, (action, observation) in enumerate(zip(actions, observations, strict=True)):
         with checks.naming(f"row {row}"):
-            played[row] = vector = codec.vector(action)
-            seen[row] = codec.observation_vector(observation, vector)
+            played[row], seen[row] = codec.round(action, observation)
     return played, seen

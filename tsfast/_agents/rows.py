@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base import checks
+from tsfast._base import checks, containers
 from tsfast._base.checks import Ints
 from tsfast._core.agents import driver
 
@@ -18,6 +18,10 @@ def rows(name: str, value: Any, count: int, width: int, unit: str) -> np.ndarray
         wanted = (count, width) if width > 1 else (count,)
         raise ValueError(f"{name} must have shape {wanted}, one row for each {unit}, but has shape {array.shape}")
     return array.reshape(count, width)
+
+
+def by_agent(**columns: Any) -> list[Any]:
+    return [containers.one_each(name, column, noun="agent") for name, column in columns.items()]
 
 
 def counts_of(value: Any, count: int, unit: str) -> Ints:

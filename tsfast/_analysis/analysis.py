@@ -120,6 +120,9 @@ class Analysis:
         Args:
             plays: A count for each action.
         """
+        if containers.is_keyed(plays):
+            names = {action: i for i, action in enumerate(self._setting.problem.actions)}
+            plays = containers.one_each("plays", plays, names, "action")
         geometry, counts = self._setting.geometry, checks.reals("plays", plays, 1)
         if len(counts) != len(geometry.gaps):
             raise ValueError(f"plays must have shape ({len(geometry.gaps)},), a count an action, not {counts.shape}")

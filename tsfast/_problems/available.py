@@ -66,7 +66,7 @@ def read_allowed(codec: Codec, available: Any, mask: Any) -> Allowed | None:
     if available is not None:
         raise ValueError("give available or mask, not both")
     if containers.is_keyed(mask):
-        mask = containers.by_key("mask", mask, range(_mask_length(codec)), "a truth value for each", _unit(codec))
+        mask = containers.by_key("mask", mask, range(_mask_length(codec)), "", _unit(codec), codec.names)
     allowed = Allowed(codec, read_masks(codec, mask, ()))
     assert allowed.mask is not None
     if not allowed.mask.any():
@@ -75,6 +75,10 @@ def read_allowed(codec: Codec, available: Any, mask: Any) -> Allowed | None:
 
 
 def read_masks(codec: Codec, mask: Any, rows: tuple[int, ...]) -> Mask:
+    if rows:
+        mask = containers.one_each_in_rows(
+            "mask", containers.one_each("mask", mask, noun="agent"), codec.names, _unit(codec)
+        )
     array, shape = checks.numeric("mask", mask), (*rows, _mask_length(codec))
     if array.shape != shape:
         raise ValueError(f"mask must have shape {shape}, a truth value for each {_unit(codec)}, not {array.shape}")

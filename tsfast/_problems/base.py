@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from tsfast._base import checks
+from tsfast._base import checks, containers
 from tsfast._base.cache import Cache
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.agents.choosers import Rewards
@@ -28,6 +28,7 @@ class Structure:
     _shortest: int
     _width: int  # no action is longer
     _member: str | None = None  # as in "the action is not a spanning tree"; None if any `_width` arms are an action
+    _names: containers.Names | None = None  # where the arms are edges
     _is_sorted = True  # whether `_list` is
     _shares_ties = True  # whether the optimiser makes all tied actions equally likely
 
@@ -105,6 +106,7 @@ class Problem(Recipe):
     _codec: Codec  # its actions and observations
     _nature: Nature  # its truths
     _arms: OverArms | None = None  # where an action is a set of the prior's arms
+    _arm_names: containers.Names | None = None  # where the arms are edges
 
     def __init__(self, memory_limit: int) -> None:
         self._memory_limit = checks.integer("memory_limit", memory_limit, 1)
@@ -137,8 +139,7 @@ class Problem(Recipe):
         """
         reward = self._rewards_of.of_plain(action, observation)
         if reward is None:
-            vector = self._codec.vector(action)
-            reward = self._rewards_of.of_vectors(vector, self._codec.observation_vector(observation, vector))
+            reward = self._rewards_of.of_vectors(*self._codec.round(action, observation))
         if reward is None:
             raise ValueError(f"action {action!r} with observation {observation!r} is not a round of this problem")
         return reward

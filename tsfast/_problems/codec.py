@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base import checks
+from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, Ints, frozen
 from tsfast._core.base.space import Space, TableSpace
 
@@ -25,6 +25,7 @@ class Codec:
     is_sorted = True  # whether `vectors` is in lexicographic order
     n_arms: int | None = None  # where a vector lists arms, so that `available` and `mask` may name arms too
     size: int | None = None  # and every action has this many
+    names: containers.Names | None = None  # of the arms or, where there are none, of the actions
 
     def space(self) -> Space:
         """The compiled checks of vectors. A new one: it may have scratch space."""
@@ -56,6 +57,19 @@ class Codec:
     def observation_vector(self, observation: Any, vector: list[int]) -> Sequence[float]:
         """Check a user's observation of the action with this vector."""
         raise NotImplementedError
+
+    def round(self, action: Any, observation: Any) -> tuple[list[int], Sequence[float]]:
+        """Check both, and give their vectors."""
+        vector = self.vector(action)
+        return vector, self.observation_vector(observation, vector)
+
+    def action_rows(self, actions: Any) -> Any:
+        """Many actions, with each one's entries put in order if they have keys."""
+        return actions
+
+    def observation_rows(self, observations: Any, actions: Any, counts: Ints) -> Any:
+        """The same for the observations of these actions. A row whose count is 0 may hold anything."""
+        return observations
 
     def action(self, vector: Sequence[int]) -> Any:
         """The action as users see it."""

@@ -74,6 +74,10 @@ class Labels:
                 raise ValueError(f"{name} must be distinct, but {value!r:.60} is repeated")
         self.are_positions = all(type(value) is int and value == i for i, value in enumerate(self.values))
 
+    @property
+    def names(self) -> containers.Names | None:
+        return None if self.are_positions else self._index
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -96,6 +100,11 @@ class LabelledCodec(NumberedCodec):
 
     def __init__(self, actions: Labels, observations: Labels, rewards: Any) -> None:
         self._actions, self._observations = actions, observations
+        self.names = actions.names
+        rewards = containers.one_each_in_rows("rewards", rewards, observations.names, "observation")
+        if hasattr(rewards, "iloc"):
+            names, noun = (actions.names, "action") if rewards.ndim == 2 else (observations.names, "observation")
+            rewards = containers.one_each("rewards", rewards, names, noun)
         self.given_rewards = check_rewards(rewards, len(actions), len(observations))
         super().__init__(full_rewards(self.given_rewards, len(actions)))
 

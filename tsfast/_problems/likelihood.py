@@ -162,6 +162,10 @@ class _LikelihoodNature(TableNature):
         self._shape, self._rows, self._function = thetas.shape[1:], thetas.reshape(len(thetas), -1), function
 
     def check(self, truth: Any) -> Floats:
+        if hasattr(truth, "columns"):
+            truth = containers.one_each("truth", truth, self.codec.names, "action")
+        else:
+            truth = containers.one_each("truth", truth, noun="parameter")
         theta, shape = checks.reals("truth", truth), self.likelihood.shape[1:]
         if theta.shape == shape:
             return checks.distributions("truth", theta, 2)

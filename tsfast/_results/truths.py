@@ -11,6 +11,7 @@ from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, frozen
 from tsfast._core.base.seeds import Draws, RunDraws, Seeds
 from tsfast._problems.base import Problem
+from tsfast._problems.priors.base import Prior
 from tsfast._storage.recipe import Recipe
 
 TRIAL_DRAWS = 16  # of another prior, to refuse one that does not fit the problem before any run
@@ -37,7 +38,7 @@ class Truths(Recipe):
             raise ValueError("truths must not be empty")
         self._truths: Any = frozen(np.array(truths)) if isinstance(truths, np.ndarray) else listed
         if hasattr(truths, "columns") and hasattr(truths, "iloc"):  # each row keeps its labels and its precision
-            self._truths = [row for _, row in truths.iterrows()]
+            self._truths = [row for _, row in containers.one_each_in_rows("truths", truths).iterrows()]
 
     def __len__(self) -> int:
         return len(self._truths)
@@ -72,6 +73,7 @@ def check_truth(problem: Problem, truth: Any) -> Source:
         return truth if _are_sound(problem, truth._truths) else _checked_entries(problem, truth)
     if isinstance(truth, type) or not isinstance(truth, AnyPrior):
         return problem._nature.check(truth)
+    truth = truth._along(problem._arm_names) if isinstance(truth, Prior) else truth
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
     trials = np.arange(TRIAL_DRAWS, dtype=np.int64)
     truths_of(problem, truth, trials, RunDraws(Seeds(np.random.SeedSequence(0)), trials))

@@ -126,7 +126,8 @@ class BernoulliNature(FiniteNature):
     # Truths
 
     def check(self, truth: Any) -> Floats:
-        means = checks.probabilities("truth", containers.one_each("truth", truth), 1).copy()
+        truth = containers.one_each("truth", truth, self._codec.names)
+        means = checks.probabilities("truth", truth, 1).copy()
         if len(means) != self._prior.n_arms:
             raise ValueError(f"truth must have shape ({self._prior.n_arms},), one mean an arm, not {means.shape}")
         typed = np.asarray(truth)

@@ -30,6 +30,7 @@ class ArmCodec(Codec):
         self.n_arms, self._width, self._feedback = arms.n_arms, arms.size, arms.feedback
         self.size = arms.size if arms.structure._shortest == arms.size else None
         self.is_sorted, self.sees_positions = arms.structure._is_sorted, arms.feedback == "cascade"
+        self.names = arms.structure._names
         most = float(arms.size if self._feedback in ("full", "sum") else 1)
         self.reward_range = (-most, 0.0) if arms.costs else (0.0, most)
         if arms.is_gaussian:
@@ -113,14 +114,31 @@ class ArmCodec(Codec):
             return [self._outcome(observation, len(arms) if self._feedback == "sum" else 1)]
         if len(arms) == 1 and containers.is_scalar(observation):
             observation = [observation]
-        outcomes = containers.by_key("observation", observation, arms, "a tuple of each played arm's outcome", "arm")
+        meaning = "a tuple of each played arm's outcome"
+        outcomes = containers.by_key("observation", observation, arms, meaning, "arm", self.names)
         if len(outcomes) == self._width > len(arms) and np.array_equal(outcomes[len(arms) :], self._zeros(arms)):
             del outcomes[len(arms) :]
         if len(outcomes) != len(arms):
             raise ValueError(f"observation must have {len(arms)} outcomes, but has {len(outcomes)}")
         return [self._outcome(outcome, 1) for outcome in outcomes] + self._zeros(arms)
 
-    def _zeros(self, arms: Action) -> list[float]:
+    def round(self, action: Any, observation: Any) -> tuple[list[int], Sequence[float]]:
+        return super().round(action, containers.beside(action, observation))
+
+    def observation_rows(self, observations: Any, actions: Any, counts: Ints) -> Any:
+        if self._feedback == "cascade":
+            return _without_missing(observations)
+        if self._feedback != "full" or not hasattr(observations, "columns") or len(observations) != len(actions):
+            return observations
+        played = (self._played(row, action) if counts[row] else () for row, action in enumerate(actions))
+        rows = containers.rows_by_key("observations", observations, played, self._width, self.names)
+        return observations if rows is None else [row + self._zeros(row) for row in rows]
+
+    def _played(self, row: int, action: Any) -> Action:
+        with checks.naming(f"row {row}"):
+            return self.action(self.vector(action))
+
+    def _zeros(self, arms: Sequence[Any]) -> list[float]:
         return [0.0] * (self._width - len(arms))
 
     def _outcome(self, value: Any, high: int) -> float:
@@ -142,10 +160,10 @@ class ArmCodec(Codec):
         return hits / self._width
 
     def _position(self, value: Any) -> int:
-        """-1 stands for no click, as it does in arrays."""
+        """-1 stands for no click, as it does in arrays, and so does the NaN that pandas makes of None."""
         if isinstance(value, bool | np.bool_):
             raise TypeError(f"observation must be the position of the click, or None for no click, not {value}")
-        position = -1 if value is None else checks.integer("observation", value, -(2**63))
+        position = -1 if containers.is_missing(value) else checks.integer("observation", value, -(2**63))
         if not -1 <= position < self._width:
             raise ValueError(f"observation must be a position from 0 to {self._width - 1}, or None, but is {value}")
         return position
@@ -155,3 +173,15 @@ class ArmCodec(Codec):
         if self._feedback == "full":
             return tuple(map(kind, vector if self.size else vector[: len(self.action(played))]))
         return None if self._feedback == "cascade" and vector[0] < 0 else kind(vector[0])
+
+
+def _without_missing(positions: Any) -> Any:
+    """-1 for each click that is missing."""
+    if hasattr(positions, "iloc") or type(positions) is np.ndarray:
+        positions = np.asarray(positions)
+        if positions.dtype.kind == "f":
+            return np.where(np.isnan(positions), -1, positions)
+        positions = positions.reshape(-1).tolist() if positions.dtype == object else positions
+    if not isinstance(positions, list | tuple) or any(isinstance(each, bool | np.bool_) for each in positions):
+        return positions
+    return [-1 if containers.is_missing(each) else each for each in positions]

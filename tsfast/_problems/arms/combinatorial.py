@@ -54,6 +54,7 @@ class CombinatorialProblem(ProblemOverArms):
         memory_limit: int = memory.DEFAULT_LIMIT,
     ) -> None:
         structure = _structure(actions, check_prior(prior).n_arms)
+        prior = prior._along(structure._names)
         feedback = checks.choice("feedback", feedback, ("full", "sum"))
         super().__init__(OverArms(prior, structure, feedback, checks.flag("costs", costs)), memory_limit)
         self._arms.optimiser()  # which refuses cycles without costs

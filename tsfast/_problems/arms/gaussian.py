@@ -22,7 +22,8 @@ class GaussianNature(Nature):
         self._arms, self._prior = arms, arms.prior
 
     def check(self, truth: Any) -> Floats:
-        means = check_means("truth", containers.one_each("truth", truth), 1, 100 * LARGEST)  # a draw may pass LARGEST
+        truth = containers.one_each("truth", truth, self._arms.structure._names)
+        means = check_means("truth", truth, 1, 100 * LARGEST)  # a draw may pass LARGEST
         if len(means) != self._prior.n_arms:
             raise ValueError(f"truth must have shape ({self._prior.n_arms},), one mean an arm, not {means.shape}")
         return self._scorable("must not have a negative cost", means)

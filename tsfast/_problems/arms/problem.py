@@ -20,7 +20,7 @@ class ProblemOverArms(Problem):
 
     def __init__(self, arms: OverArms, memory_limit: int) -> None:
         super().__init__(memory_limit)
-        self._arms = arms
+        self._arms, self._arm_names = arms, arms.structure._names
         self._codec = ArmCodec(arms, self._cache, self.memory_limit)
         if arms.is_gaussian:
             self._nature = GaussianNature(arms)
@@ -47,7 +47,7 @@ class ProblemOverArms(Problem):
         Raises:
             ValueError: If there is not one for each arm, or one is NaN.
         """
-        values = np.array(checks.numeric("means", containers.one_each("means", means)), np.float64)
+        values = np.array(checks.numeric("means", containers.one_each("means", means, self._arm_names)), np.float64)
         if values.shape != (self.n_arms,):
             raise ValueError(f"means must have shape ({self.n_arms},), one for each arm, not {values.shape}")
         checks.reject("means", values, np.isnan(values), "must be numbers")

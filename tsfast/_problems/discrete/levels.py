@@ -7,6 +7,7 @@ distribution over an arm's levels, and a particle picks a candidate for each arm
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,16 +24,18 @@ class DiscreteArms:
     """`candidates[arm]` is `[candidate, level]`.
 
     If `is_joint`, particle i picks candidate i of every arm. Otherwise the particles are all the
-    combinations, in `itertools.product` order. `noun` is what errors call an arm.
+    combinations, in `itertools.product` order. Arms that are a graph's edges have `names`.
     """
 
     def __init__(
-        self, prior: Any, levels: Any, weights: Any, is_joint: Any, n_arms: int | None = None, noun: str = "arm"
+        self, prior: Any, levels: Any, weights: Any, is_joint: Any, names: containers.Names | None = None
     ) -> None:
-        self.noun, self.is_joint = noun, checks.flag("joint", is_joint)
+        self.names, self.is_joint = names, checks.flag("joint", is_joint)
+        self.noun = noun = "edge" if names else "arm"
+        n_arms = max(names.values()) + 1 if names else None
         self._means_prior: GridPrior | ParticlePrior | None = None
         if isinstance(prior, Prior):
-            self._read_means(prior, weights)
+            self._read_means(prior._along(names), weights)
         else:
             self._read_candidates(prior, weights, n_arms)
         if n_arms not in (None, len(self)):
@@ -58,6 +61,10 @@ class DiscreteArms:
     def _read_candidates(self, prior: Any, weights: Any, n_arms: int | None) -> None:
         layout = f"[particle][{self.noun}][level]" if self.is_joint else f"[{self.noun}][candidate][level]"
         meaning = f"a GridPrior, a ParticlePrior, or {layout} probabilities"
+        if self.is_joint:
+            prior = containers.one_each_in_rows("prior", prior, self.names, self.noun)
+        elif containers.is_keyed(prior):
+            prior = containers.one_each("prior", prior, self.names, self.noun)
         rows = [containers.items("prior", row, meaning) for row in containers.items("prior", prior, meaning)]
         if not rows or not all(rows):
             raise ValueError("prior must not be empty, nor have an empty row")
@@ -77,7 +84,8 @@ class DiscreteArms:
         self.factors = [Weights.check(f"weights[{i}]", row, len(rows[i])) for i, row in enumerate(each)]
 
     def _one_each(self, name: str, value: Any) -> list[Any]:
-        rows = containers.items(name, containers.one_each(name, value), f"a list with an entry for each {self.noun}")
+        value = containers.one_each(name, value, self.names, self.noun)
+        rows = containers.items(name, value, f"a list with an entry for each {self.noun}")
         if len(rows) != len(self):
             raise ValueError(f"{name} must have an entry for each of the {len(self)} {self.noun}s, not {len(rows)}")
         return rows
@@ -86,8 +94,12 @@ class DiscreteArms:
         """Whole levels stay ints, so that a user's function can index with them."""
         if levels is None:
             return [list(range(each.shape[1])) for each in self.candidates]
-        rows = containers.items("levels", levels, f"a list of numbers, or one for each {self.noun}")
-        rows = [rows] * len(self) if all(map(np.isscalar, rows)) else self._one_each("levels", rows)
+        meaning = f"a list of numbers, or one for each {self.noun}"
+        rows = [None] if isinstance(levels, Mapping) else containers.items("levels", levels, meaning)
+        if all(map(np.isscalar, rows)):
+            rows = [rows] * len(self)
+        else:
+            rows = self._one_each("levels", rows if containers.labels_of(levels) is None else levels)
         checked = []
         for arm, (row, each) in enumerate(zip(rows, self.candidates, strict=True)):
             values = checks.reals("levels", row, 1)

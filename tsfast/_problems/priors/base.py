@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
 import numpy as np
 
+from tsfast._base import containers
 from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws
 from tsfast._storage.recipe import Recipe
 
 MAX_ARMS = 10**6
+PriorT = TypeVar("PriorT", bound="Prior")
 
 
 class Prior(Recipe):
+    # Arguments may be keyed by edge before there is a graph. The arms then keep that order until `_along` is called.
+    _edges: tuple[Any, ...] = ()
+    _unkeyed: str | None = None  # an argument that listed its arms with no keys
+
     @property
     def n_arms(self) -> int:
         """The number of arms."""
@@ -24,3 +33,49 @@ class Prior(Recipe):
     def _support(self, arm: int) -> Floats:
         """The values with a mass of their own that an arm can take."""
         return np.empty(0)
+
+    def _by_arm(self, **given: Any) -> list[Any]:
+        """The constructor's arguments that may have an entry for each arm, all put in one order."""
+        names = self._arms_named(*given.values())
+        self._unkeyed = next((k for k, v in given.items() if not (containers.is_scalar(v) or _names_in(v))), None)
+        return [containers.one_each(name, value, names) for name, value in given.items()]
+
+    def _arms_named(self, *values: Any) -> containers.Names | None:
+        """By the first of `values` that names them. Edges are remembered, and other names only align the values."""
+        for value, labels in zip(values, map(_names_in, values), strict=True):
+            names = {label: arm for arm, label in enumerate(labels)}
+            if labels and all(not isinstance(label, str) and len(label) == 2 for label in labels):
+                self._edges = tuple(labels)
+                return {**containers.edge_names(list(map(tuple, labels)), False), **names}
+            if labels and not isinstance(value, Mapping):
+                return names
+        return None
+
+    def _along(self: PriorT, names: containers.Names | None) -> PriorT:
+        """This prior, with its arms in the order of a graph's edges."""
+        if not (names and self._edges):
+            return self
+        order = containers.one_each("prior", {edge: arm for arm, edge in enumerate(self._edges)}, names, "edge")
+        if self._unkeyed and order != sorted(order):
+            raise ValueError(
+                f"the prior is keyed by edge, in another order than the graph's, but its {self._unkeyed} has no keys, "
+                "so it could follow either: key it too"
+            )
+        return self._rebuild(self._reordered(order))
+
+    def _reordered(self, order: list[int]) -> dict[str, Any]:
+        """`_arguments` for these arms. Override it unless each list and array has arms on just its first axis."""
+        return {
+            name: [value[arm] for arm in order] if isinstance(value, list | np.ndarray) else value
+            for name, value in self._arguments().items()
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {"_edges": self._edges, "_unkeyed": self._unkeyed} if self._edges else None
+
+
+def _names_in(value: Any) -> list[Any]:
+    """Its labels, if they could name arms: they are distinct, and no numbers."""
+    labels = containers.labels_of(value) or []
+    are_names = all(isinstance(label, str | tuple | frozenset) for label in labels) and len(set(labels)) == len(labels)
+    return labels if are_names else []

@@ -38,6 +38,7 @@ class GridPrior(Prior):
     """
 
     def __init__(self, values: Any, weights: Any = None) -> None:
+        values, weights = self._by_arm(values=values, weights=weights)
         rows = containers.items("values", values, "one list of means for each arm")
         if not rows:
             raise ValueError("values must not be empty: give one list of means for each arm")
@@ -122,7 +123,10 @@ class ParticlePrior(Prior):
     """
 
     def __init__(self, thetas: ArrayLike, weights: ArrayLike | None = None) -> None:
-        self._thetas = checks.probabilities("thetas", thetas, 2)
+        names = self._arms_named(
+            thetas[0] if isinstance(thetas, list | tuple) and thetas else getattr(thetas, "T", None)
+        )
+        self._thetas = checks.probabilities("thetas", containers.one_each_in_rows("thetas", thetas, names), 2)
         self._factors = (Weights.check("weights", weights, len(self._thetas)),)
 
     @property
@@ -154,6 +158,9 @@ class ParticlePrior(Prior):
     def _arguments(self) -> dict[str, Any]:
         return {"thetas": self._thetas, "weights": self._factors[0].stored}
 
+    def _reordered(self, order: list[int]) -> dict[str, Any]:
+        return self._arguments() | {"thetas": self._thetas[:, order]}
+
     def __repr__(self) -> str:
         return f"ParticlePrior({self.n_arms} arms, {self.n_particles:,} particles)"
 
@@ -176,6 +183,7 @@ class BetaPrior(Prior):
 
     def __init__(self, n_arms: int, a: ArrayLike = 1.0, b: ArrayLike = 1.0) -> None:
         n_arms = checks.integer("n_arms", n_arms, 1, MAX_ARMS)
+        a, b = self._by_arm(a=a, b=b)
         self._a, self._b = _beta_shapes("a", a, n_arms), _beta_shapes("b", b, n_arms)
 
     @property
@@ -212,7 +220,7 @@ def product_rows(columns: list[Floats]) -> Floats:
 
 
 def _beta_shapes(name: str, value: ArrayLike, n_arms: int) -> Floats:
-    shapes = checks.positives(name, containers.one_each(name, value))
+    shapes = checks.positives(name, value)
     checks.reject(name, shapes, (shapes < 1e-100) | (shapes > 1e15), "must lie between 1e-100 and 1e15")
     return checks.for_each(name, shapes, n_arms)
 

@@ -40,6 +40,7 @@ class GaussianPrior(Prior):
 
     def __init__(self, n_arms: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0, noise: ArrayLike = 1.0) -> None:
         n_arms = checks.integer("n_arms", n_arms, 1, MAX_ARMS)
+        mean, sd, noise = self._by_arm(mean=mean, sd=sd, noise=noise)
         self._mean = checks.for_each("mean", check_means("mean", mean), n_arms)
         self._sd = checks.for_each("sd", check_spreads("sd", sd), n_arms)
         self._noise = checks.for_each("noise", check_spreads("noise", noise), n_arms)

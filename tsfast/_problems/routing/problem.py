@@ -70,7 +70,8 @@ class RoutingProblem(DiscreteProblem):
         memory_limit: int = memory.DEFAULT_LIMIT,
     ) -> None:
         self._graph = Graph(graph, directed)
-        super().__init__(DiscreteArms(prior, levels, weights, joint, len(self.edges), "edge"), max_states, memory_limit)
+        self._arm_names = containers.edge_names(self.edges, self._graph.directed)
+        super().__init__(DiscreteArms(prior, levels, weights, joint, self._arm_names), max_states, memory_limit)
         for edge, capacities in zip(self.edges, self._discrete.levels, strict=True):
             if min(capacities) < 0 or max(capacities) > MAX_CAPACITY:
                 raise ValueError(f"levels must not be negative or above {MAX_CAPACITY}, but {edge} has {capacities}")

@@ -75,6 +75,12 @@ class ScheduleCodec(Codec):
         checks.reject("observation", times, outside, f"must lie between {low:g} and {high:g}")
         return times.ravel().tolist()
 
+    def action_rows(self, actions: Any) -> Any:
+        return containers.one_each_in_rows("actions", actions, noun="job")
+
+    def observation_rows(self, observations: Any, actions: Any, counts: Ints) -> Any:
+        return containers.one_each_in_rows("observations", observations, noun="machine")
+
     def observation(self, vector: Floats, played: Iterable[int]) -> Any:
         return tuple(map(float, vector)) if self._jobs.sees_totals else float(vector[0])
 

@@ -33,7 +33,7 @@ class Jobs:
         return Planner(self.n_jobs, self.machines, self.is_exhaustive, equality.TOLERANCE)
 
     def means(self, name: str, means: Any) -> Floats:
-        checked = mean_durations(name, containers.one_each(name, means), 1)
+        checked = mean_durations(name, containers.one_each(name, means, noun="job"), 1)
         if len(checked) != self.n_jobs:
             raise ValueError(f"{name} must have shape ({self.n_jobs},), one mean a job, not {checked.shape}")
         return checked

@@ -73,7 +73,7 @@ class DurationPrior(Recipe):
     """
 
     def __init__(self, means: ArrayLike, weights: ArrayLike | None = None) -> None:
-        self._means = mean_durations("means", means, 2)
+        self._means = mean_durations("means", containers.one_each_in_rows("means", means, noun="job"), 2)
         if self.n_jobs > JOB_LIMIT:
             raise ValueError(f"means must have at most {JOB_LIMIT} jobs, but has shape {self._means.shape}")
         self._weights = Weights.check("weights", weights, len(self._means))

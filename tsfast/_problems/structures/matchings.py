@@ -35,6 +35,7 @@ class matchings(GraphStructure):
     """
 
     _member, _shares_ties = "a matching of the greatest size", False
+    _follows_directions = False
 
     def __init__(self, graph: Any) -> None:
         super().__init__(graph, False if is_adjacency(graph) else None)

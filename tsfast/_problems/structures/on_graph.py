@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base import memory
+from tsfast._base import containers, memory
 from tsfast._problems.base import Action, Structure
 from tsfast._problems.networks.routes import Graph
 from tsfast._storage.recipe import Recipe
@@ -23,9 +23,12 @@ MOST_EFFORT = 20_000_000  # searches × edges
 class GraphStructure(Structure, Recipe):
     """The arms are a graph's edges."""
 
+    _follows_directions = True
+
     def __init__(self, graph: Any, directed: bool | None) -> None:
         self._graph = Graph(graph, directed, MOST_EDGES)
         self._n_arms = len(self._graph.edges)
+        self._names = containers.edge_names(self.edges, self._graph.directed and self._follows_directions)
 
     @property
     def edges(self) -> tuple[tuple[Any, Any], ...]:
