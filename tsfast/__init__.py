@@ -19,15 +19,17 @@ from ._include import get_include
 from ._policies.base import BetaThompson, LinearThompson, Thompson
 from ._policies.custom import CustomPolicy
 from ._policies.indexed import CKLUCB, CUCB, KLUCB, UCB1, IndexPolicy
+from ._problems.arms.bandit import Bandit
 from ._problems.arms.cascade import CascadeProblem
 from ._problems.arms.combinatorial import CombinatorialProblem
 from ._problems.arms.subsets import SubsetProblem
 from ._problems.discrete.function import FunctionProblem
 from ._problems.likelihood import LikelihoodProblem
 from ._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
+from ._problems.priors.gamma import GammaPrior, PoissonPrior
 from ._problems.priors.gaussian import GaussianPrior
 from ._problems.routing import RoutingProblem
-from ._problems.scheduling import DurationPrior, GammaPrior, SchedulingProblem
+from ._problems.scheduling import DurationPrior, SchedulingProblem
 from ._problems.structures.matchings import matchings
 from ._problems.structures.paths import paths
 from ._problems.structures.trees import spanning_trees
@@ -52,6 +54,7 @@ __all__ = [
     "AgentBatch",
     "Analysis",
     "ApproximationWarning",
+    "Bandit",
     "BetaPrior",
     "BetaThompson",
     "CascadeProblem",
@@ -69,6 +72,7 @@ __all__ = [
     "LowerBound",
     "ParticlePrior",
     "PathBound",
+    "PoissonPrior",
     "Result",
     "RoutingProblem",
     "SchedulingProblem",

@@ -13,7 +13,7 @@ from ._base.checks import Floats
 from ._base.memory import TooLargeError
 from ._core.base.seeds import Draws
 from ._core.base.world import World
-from ._core.problems.arm_space import LARGEST_OBSERVATION
+from ._problems.arms.codec import ArmCodec
 from ._problems.arms.problem import ProblemOverArms
 from ._problems.arms.subsets import SubsetProblem
 from ._problems.base import Problem, check_problem
@@ -201,7 +201,10 @@ class BanditEnv(gymnasium.Env):
         return self._member(seen), reward, False, self.horizon is not None and self._rounds >= self.horizon, info
 
     def _member(self, seen: Floats) -> Any:
-        return seen.astype(self.observation_space.dtype) if self.observation_space.shape else np.int64(seen[0])
+        space = self.observation_space
+        if isinstance(space, gymnasium.spaces.Discrete):
+            return np.int64(seen[0])
+        return seen.astype(space.dtype).reshape(space.shape)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_world": None}
@@ -223,10 +226,12 @@ def _vectors(problem: Problem) -> gymnasium.Space:
 
 def _observations(problem: Problem) -> gymnasium.Space:
     if (arms := problem._arms) is not None:
-        if arms.is_gaussian:
+        codec = problem._codec
+        assert isinstance(codec, ArmCodec)
+        if not arms.family.is_binary:
             shape = (arms.size if arms.feedback == "full" else 1,)
-            return gymnasium.spaces.Box(-LARGEST_OBSERVATION, LARGEST_OBSERVATION, shape, np.float64)
-        if arms.feedback == "full":
+            return gymnasium.spaces.Box(*codec.bounds(), () if codec.numbers_actions else shape, np.float64)
+        if arms.feedback == "full" and not codec.numbers_actions:
             return gymnasium.spaces.MultiBinary(arms.size)
         if arms.feedback == "mean":
             return gymnasium.spaces.Box(0, 1, (1,), np.float64)

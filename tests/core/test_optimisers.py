@@ -18,6 +18,7 @@ from tsfast._core.actions.partitions import Planner
 from tsfast._core.agents.driver import Driver
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.problems.arm_space import ArmSpace
+from tsfast._core.problems.family import BernoulliFamily
 from tsfast._problems.structures.matchings import matchings
 from tsfast._problems.structures.paths import paths
 from tsfast._problems.structures.sets import AllSubsets, ListedSets
@@ -154,7 +155,7 @@ def test_actions_are_listed_counted_and_recognised(kind):
         assert list(structure._list()) == (actions if kind == "sets" else sorted(actions))
         assert structure._count() in (None, len(actions))
         width = structure._width
-        driver = Driver(Kernel(width, 1, 1), ArmSpace(structure._optimiser(True), "sum"))
+        driver = Driver(Kernel(width, 1, 1), ArmSpace(structure._optimiser(True), BernoulliFamily(), "sum"))
         for arms in subsets_of(structure._n_arms):
             if len(arms) <= width:
                 entries = np.array([*arms[::-1], *[-1] * (width - len(arms))])

@@ -177,8 +177,6 @@ def test_on_gaussian_arms_an_index_works_or_says_why_not():
     for arm, outcome in enumerate([-5.0, 7.0, 3.0]):
         agent.update(arm, outcome)
     assert agent.select() == (1,)
-    with pytest.raises(ValueError, match="CKLUCB needs outcomes in .*Gaussian"):
-        ts.Agent(problem, ts.CKLUCB())
     with pytest.raises(ValueError, match="UCB1 needs bounded rewards"):
         ts.Agent(problem, ts.UCB1())
     result = ts.simulate(problem, [-2, 0, 2], 2000, policy=ts.UCB1((-5, 5)), seed=0)

@@ -183,7 +183,7 @@ def test_extreme_scales_stay_finite(prior, feedback):
         (lambda: ts.DurationPrior([1, 2]), "2 dimensions"),
         (lambda: ts.DurationPrior(np.ones((1, 65))), "at most 64 jobs"),
         (lambda: ts.DurationPrior([[1, 2]], [1, 1]), "weights must have shape"),
-        (lambda: ts.GammaPrior(65), "n_jobs must be at most 64"),
+        (lambda: ts.SchedulingProblem(ts.GammaPrior(65), 2), "n_jobs must be at most 64"),
         (lambda: ts.GammaPrior(2, shape=-1), "shape must be positive"),
         (lambda: ts.GammaPrior(2, rate=[1, 2, 3]), r"rate must be a number or have shape \(2,\)"),
         (lambda: ts.SchedulingProblem(ts.BetaPrior(3), 2), "prior must be a GammaPrior or DurationPrior"),

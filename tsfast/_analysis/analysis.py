@@ -24,7 +24,7 @@ def analyze(problem: Problem, truth: Any, ties: str = "random") -> Analysis:
     """The KL geometry of a problem around one truth, and the regret bounds that follow from it.
 
     Args:
-        problem: It needs a finite prior and finitely many observations, or a `BetaPrior` or `GaussianPrior` with each
+        problem: It needs a finite prior and finitely many observations, or a continuous prior over arms with each
             played arm seen.
         truth: One truth, as `simulate` takes it.
         ties: That of the `Thompson` policy in question: "random" or "first".

@@ -10,15 +10,8 @@ from tsfast._base import equality
 from tsfast._base.checks import Floats, Ints
 from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.priors.bernoulli import GridPrior
-from tsfast._problems.priors.gaussian import GaussianPrior
 
 from .conditions import Conditions
-from .geometry import divergence
-
-
-def bernoulli(p: Floats, q: Floats) -> Floats:
-    p, q = np.broadcast_arrays(p, q)
-    return divergence(np.stack([p, 1 - p]), np.stack([q, 1 - q]))
 
 
 class ByArm:
@@ -26,8 +19,8 @@ class ByArm:
 
     def __init__(self, problem: SubsetProblem, means: Floats) -> None:
         self.problem, self.means = problem, means
-        self.noise = problem.prior.noise if isinstance(problem.prior, GaussianPrior) else None
-        rank = equality.ranks(means, equality.spread(means) if self.noise is None else abs(means))
+        self.family, self.sign = problem._arms.family, problem._arms.shared_optimiser.sign
+        rank = equality.ranks(self.sign * means, equality.spread(means) if self.family.is_binary else abs(means) / 256)
         self.best = np.argsort(-rank, kind="stable")[: problem.size]
         self.weakest = int(self.best[-1])
         self.outside: Ints = np.flatnonzero(rank < rank[self.weakest])
@@ -36,21 +29,19 @@ class ByArm:
 
     def divergences(self) -> Floats:
         """D(μ_i ‖ μ of the weakest) for each arm outside."""
-        if self.noise is not None:
-            return ((self.means[self.weakest] - self.means) / self.noise)[self.outside] ** 2 / 2
-        return bernoulli(self.means[self.outside], self.means[self.weakest])
+        return self.family.divergences(self.outside, self.means[self.outside], self.means[self.weakest])
 
     def conditions(self) -> Conditions:
         """For any prior that does not list its particles."""
         if not isinstance(self.problem.prior, GridPrior):
-            return Conditions(False, False, False, 0.0, self._n_best, self.noise is None)
+            return Conditions(False, False, False, 0.0, self._n_best, self.family.is_binary)
         held = self._held(self.problem.prior)
         has_truth = all(mean in values for mean, values in zip(self.means, held, strict=True))
         floors = np.sort([min(side.min() for side in (values, 1 - values) if side.any()) for values in held])
         return Conditions(True, has_truth, floors[0] > 0, float(floors[: self.problem.size].prod()), self._n_best)
 
     def needed_plays(self) -> Floats:
-        """For each arm outside, the plays per unit of log T that tell it from the nearest mean above the weakest.
+        """For each arm outside, the plays per unit of log T that tell it from the nearest mean that beats the weakest.
 
         A grid may have no such mean, and then needs none. Under a continuous prior they come as near as one likes.
         """
@@ -58,8 +49,10 @@ class ByArm:
         if isinstance(self.problem.prior, GridPrior):
             held = self._held(self.problem.prior)
             for index, arm in enumerate(self.outside):
-                above = held[arm][held[arm] > threshold + equality.TOLERANCE * equality.spread(threshold)]
-                nearest[index] = bernoulli(self.means[arm], above).min(initial=np.inf)
+                better = held[arm][
+                    self.sign * (held[arm] - threshold) > equality.TOLERANCE * equality.spread(threshold)
+                ]
+                nearest[index] = self.family.divergences(arm, self.means[arm], better).min(initial=np.inf)
         else:
             nearest = self.divergences()
         return 1 / nearest

@@ -29,7 +29,7 @@ class Conditions:
             prior = "the prior gives the truth no mass"
         elif not self.is_floored:
             prior = "Γ is 0, since a particle rules out an observation that another allows"
-        observations = None if self.has_finite_observations else "Gaussian arms have infinitely many observations"
+        observations = None if self.has_finite_observations else "the arms have infinitely many observations"
         return {1: observations, 2: prior, 3: f"{self.n_best:,} actions tie for best" if self.n_best > 1 else None}
 
     def require_all(self) -> None:

@@ -43,8 +43,8 @@ def lower_bound(setting: Setting) -> LowerBound:
         setting.conditions.require_identifiable()
     if setting.by_arm:
         return _by_arm(setting.by_arm, "Lai–Robbins" if setting.is_continuous else "Graves–Lai")
-    if setting.gaussian_actions:
-        constant, allocation = setting.gaussian_actions.cheapest_allocation()
+    if setting.by_action:
+        constant, allocation = setting.by_action.cheapest_allocation()
     else:
         constant, allocation = _cheapest_allocation(setting.geometry)
     return LowerBound("Graves–Lai", constant, frozen(allocation), None)
@@ -60,7 +60,7 @@ def _by_arm(arms: ByArm, name: str) -> LowerBound:
         for arm in arms.outside:
             allocation[arm if problem.size == 1 else problem._codec.index([*arms.best[:-1], arm])] = plays[arm]
         allocation = frozen(allocation)
-    return LowerBound(name, float(plays @ (arms.means[arms.weakest] - arms.means)), allocation, frozen(plays))
+    return LowerBound(name, float(plays @ abs(arms.means[arms.weakest] - arms.means)), allocation, frozen(plays))
 
 
 def _cheapest_allocation(geometry: Geometry) -> tuple[float, Floats]:

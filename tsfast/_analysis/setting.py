@@ -12,9 +12,9 @@ from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.base import Problem, check_problem
 from tsfast._problems.priors.bernoulli import BetaPrior, ParticlePrior
 
+from .by_action import ByAction
 from .by_arm import ByArm
 from .conditions import Conditions, Refused
-from .gaussian import GaussianActions
 from .geometry import Geometry
 
 
@@ -25,8 +25,8 @@ class Setting:
     """
 
     def __init__(self, problem: Any, truth: Any, ties: Any, most_bytes: int | None = None) -> None:
-        is_gaussian = check_problem(problem)._arms is not None and problem._arms.is_gaussian
-        if not (problem._is_finite or is_gaussian):
+        is_unbounded = check_problem(problem)._arms is not None and not problem._arms.family.is_binary
+        if not (problem._is_finite or is_unbounded):
             raise Refused(f"Assumption 1 fails (a {type(problem).__name__} does not have finitely many observations)")
         if isinstance(truth, str):
             raise ValueError(f"truth must be one fixed truth, not {truth!r:.60}: the bounds depend on it")
@@ -35,8 +35,8 @@ class Setting:
         self.truth = problem._nature.check(truth)
         self.ties = checks.choice("ties", ties, ("random", "first"))
         is_subset = isinstance(problem, SubsetProblem)
-        self.is_continuous = is_gaussian or (is_subset and isinstance(problem.prior, BetaPrior))
-        if not (is_subset or is_gaussian or problem._finite.has_particles):
+        self.is_continuous = is_unbounded or (is_subset and isinstance(problem.prior, BetaPrior))
+        if not (is_subset or is_unbounded or problem._finite.has_particles):
             raise Refused(
                 "the bounds do not cover cascades, whose policies tell apart lists of equal reward"
                 if isinstance(problem, CascadeProblem)
@@ -49,8 +49,8 @@ class Setting:
             )
         self.arms = ByArm(problem, self.truth) if is_subset and problem._arms.sees_each else None
         self.by_arm = self.arms if self.arms and not isinstance(problem.prior, ParticlePrior) else None
-        self.gaussian_actions = GaussianActions(problem, self.truth) if is_gaussian and not is_subset else None
-        unlisted = self.by_arm or self.gaussian_actions
+        self.by_action = ByAction(problem, self.truth) if is_unbounded and not is_subset else None
+        unlisted = self.by_arm or self.by_action
         self.conditions: Conditions = unlisted.conditions() if unlisted else self.geometry.conditions
 
     def __getstate__(self) -> dict[str, Any]:

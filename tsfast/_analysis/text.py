@@ -40,9 +40,9 @@ def describe(setting: Setting) -> str:
         return "\n".join([*lines, "", *_aligned(facts + _facts(setting)), *_costliest(setting)])
     except (Refused, TooLargeError) as error:
         if setting.by_arm:
-            facts.append(("best action", str(tuple(sorted(setting.by_arm.best.tolist())))))
-        elif setting.gaussian_actions:
-            facts.append(("best action", str(setting.problem.actions[setting.gaussian_actions.best])))
+            facts.append(("best action", str(setting.problem._codec.action(sorted(setting.by_arm.best.tolist())))))
+        elif setting.by_action:
+            facts.append(("best action", str(setting.problem.actions[setting.by_action.best])))
         else:
             raise
         return "\n".join([*lines, "", *_aligned([*facts, ("regions and divergences", f"left out: {reason(error)}")])])

@@ -40,7 +40,8 @@ class CustomEngine(Engine[CustomKernel]):
         super().__init__(problem, policy)
         policy.factory.require()
         self._actions = tuple(problem.actions) if problem._codec.numbers_actions else None
-        self._counts_subsets = bool(problem._arms and problem._arms.are_subsets and problem.n_actions <= MOST_COUNTED)
+        are_subsets = problem._arms is not None and problem._arms.are_subsets and self._actions is None
+        self._counts_subsets = are_subsets and problem.n_actions <= MOST_COUNTED
         if isinstance(problem, SchedulingProblem):  # regret is then measured from the best that a local search finds
             self.exact = problem._jobs.is_exhaustive
 

@@ -43,18 +43,23 @@ class DecoupledEngine(Engine[NumberedKernel]):
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
         self.name = type(policy).__name__
-        least, most = problem._codec.reward_range
-        self.reward_range: tuple[float, float] = getattr(policy, "reward_range", None) or (least, most)
-        if np.isinf(self.reward_range).any():
-            raise ValueError(
-                f"{self.name} needs bounded rewards, and this problem's rewards run from {least:g} to {most:g}: "
-                f"clip them with {self.name}(reward_range=(low, high))"
-            )
-        check_overlap(self.reward_range, least, most, "this problem's rewards")
+        self.reward_range = self.scaled_from()
         try:
             self.vectors = problem._codec.vectors()
         except ValueError as error:
             raise type(error)(f"{self.name} keeps a count for every action, but {error}") from None
+
+    def scaled_from(self) -> tuple[float, float]:
+        """The rewards that the policy sees as 0 and 1."""
+        least, most = self.problem._codec.reward_range
+        reward_range = getattr(self.policy, "reward_range", None) or (least, most)
+        if np.isinf(reward_range).any():
+            raise ValueError(
+                f"{self.name} needs bounded rewards, and this problem's rewards run from {least:g} to {most:g}: "
+                f"clip them with {self.name}(reward_range=(low, high))"
+            )
+        check_overlap(reward_range, least, most, "this problem's rewards")
+        return reward_range
 
     def by_index(self) -> Kernel:
         """A kernel that takes an action's index, and sees its reward in [0, 1]."""

@@ -175,11 +175,11 @@ class ArmFilterEngine(FilterEngine, ArmEngine[FilterKernel]):
 
 @register
 class BetaFilterEngine(ArmFilterEngine):
-    serves = "subsets under a BetaPrior"
+    serves = "subsets under a BetaPrior, without costs"
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
-        return isinstance(problem, SubsetProblem) and isinstance(problem.prior, BetaPrior)
+        return isinstance(problem, SubsetProblem) and isinstance(problem.prior, BetaPrior) and not problem.costs
 
     def model(self, n_particles: int) -> Model:
         assert isinstance(self.arms.prior, BetaPrior)
@@ -218,7 +218,7 @@ class BetaFilterEngine(ArmFilterEngine):
 
 @register
 class GridFilterEngine(ArmFilterEngine):
-    runs, serves = "Thompson(particles=...)", "subsets under a GridPrior"
+    runs, serves = "Thompson(particles=...)", "subsets under a GridPrior, without costs"
     has_levels = True
 
     @classmethod
@@ -227,7 +227,7 @@ class GridFilterEngine(ArmFilterEngine):
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
-        return isinstance(problem, SubsetProblem) and isinstance(problem.prior, GridPrior)
+        return isinstance(problem, SubsetProblem) and isinstance(problem.prior, GridPrior) and not problem.costs
 
     def prepare(self) -> None:
         super().prepare()

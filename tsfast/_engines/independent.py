@@ -10,6 +10,7 @@ import numpy as np
 from tsfast._base import equality, memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.arms.beta import BetaMarginals
+from tsfast._core.arms.gamma import ExponentialMarginals, GammaMarginals, PoissonMarginals
 from tsfast._core.arms.gaussian import GaussianMarginals
 from tsfast._core.arms.grid import GridMarginals
 from tsfast._core.arms.kernel import ArmsKernel
@@ -18,6 +19,7 @@ from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, product_rows
+from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 from tsfast._problems.priors.gaussian import GaussianPrior
 from tsfast._problems.priors.weights import joint
 from tsfast._readouts import marginals, top_draws
@@ -73,7 +75,7 @@ class SmoothEngine(MarginalsEngine):
         raise NotImplementedError
 
     def parameters(self, kernel: ArmsKernel) -> tuple[Floats, Floats]:
-        assert isinstance(kernel.marginals, (BetaMarginals, GaussianMarginals))
+        assert isinstance(kernel.marginals, (BetaMarginals, GammaMarginals, GaussianMarginals))
         return kernel.marginals.posterior()
 
     def tells_apart(self, kernel: ArmsKernel, arms: Ints) -> bool:
@@ -158,6 +160,38 @@ class SupposedGaussianEngine(GaussianEngine):
     @classmethod
     def takes(cls, policy: Policy) -> bool:
         return isinstance(policy, LinearThompson)
+
+
+@register
+class PoissonEngine(SmoothEngine):
+    name = "Thompson sampling on Poisson arms"
+    serves, prior_type = "a PoissonPrior with each played arm seen", PoissonPrior
+
+    def new_marginals(self) -> Marginals:
+        assert isinstance(self.arms.prior, PoissonPrior)
+        return PoissonMarginals(self.arms.prior.shape, self.arms.prior.rate)
+
+    def marginals(self, kernel: ArmsKernel) -> list[Any]:
+        return list(map(marginals.gamma, *self.parameters(kernel)))
+
+    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
+        return top_draws.top_gamma_subset_chances(first, second, self.sign, actions, self.problem.memory_limit)
+
+
+@register
+class ExponentialEngine(SmoothEngine):
+    name = "Thompson sampling on exponential arms"
+    serves, prior_type = "arms under a GammaPrior with each played arm seen", GammaPrior
+
+    def new_marginals(self) -> Marginals:
+        assert isinstance(self.arms.prior, GammaPrior)
+        return ExponentialMarginals(self.arms.prior.shape, self.arms.prior.rate)
+
+    def marginals(self, kernel: ArmsKernel) -> list[Any]:
+        return list(map(marginals.inverse_gamma, *self.parameters(kernel)))
+
+    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
+        return top_draws.top_gamma_subset_chances(first, second, -self.sign, actions, self.problem.memory_limit)
 
 
 @register

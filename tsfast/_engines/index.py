@@ -5,16 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from tsfast._base.checks import Floats
+from tsfast._core.actions.subsets import Subsets
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
 from tsfast._core.index.arms import ArmIndexKernel
+from tsfast._core.index.formulas import FamilyFormula, Formula
 from tsfast._core.index.kernel import IndexKernel, TableIndexKernel
 from tsfast._policies.base import Policy
-from tsfast._policies.indexed import CKLUCB, Indexed
+from tsfast._policies.indexed import CKLUCB, KLUCB, Indexed
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 
+from .base import Resort
 from .decoupled import ENDLESS, DecoupledEngine, check_overlap
 from .optimising import ArmEngine
 from .registry import register
@@ -26,9 +29,13 @@ PIECES, PIECE_BYTES = 16, 48  # of an action's stream, roughly; a piece has 8 by
 NOT_MONOTONE = Slowness("its index is not declared monotone", "If it is monotone, say so with monotone=True")
 
 
+def has_unbounded_arms(problem: Problem) -> bool:
+    return problem._arms is not None and not problem._arms.family.is_binary
+
+
 @register
 class IndexEngine(DecoupledEngine):
-    runs = "UCB1(), KLUCB(), IndexPolicy(...)"
+    runs, resort = "UCB1(), KLUCB(), IndexPolicy(...)", Resort.LISTING
     policy: Indexed
 
     @classmethod
@@ -58,7 +65,6 @@ class IndexEngine(DecoupledEngine):
         return len(self.vectors) * (ACTION_BYTES + 32 * values + PIECES * (PIECE_BYTES + 8 * values))
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
-        assert isinstance(kernel.inner, IndexKernel)
         return self.chances_of(kernel.inner.drawn_values()[None], np.ones(1), allowed or self.everything())
 
 
@@ -82,11 +88,8 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
         if is_bernoulli:
             self.reward_range = policy.reward_range or (0.0, 1.0)
             check_overlap(self.reward_range, 0, 1, "an arm's outcomes")
-        elif isinstance(policy, CKLUCB):
-            raise ValueError(
-                "CKLUCB needs outcomes in [0, 1], but these arms are Gaussian. Their divergence gives the index of "
-                "CUCB(exploration=2 * noise**2)"
-            )
+        elif self.reward_range is not None:
+            check_overlap(self.reward_range, self.arms.family.least, self.arms.family.most, "an arm's outcomes")
         self._is_monotone = policy._formula().is_monotone
         self.can_skip = self._is_monotone and (is_bernoulli or self.reward_range is None)
         # Where an action is one arm, the policy is a decoupled one, and may leap.
@@ -98,10 +101,15 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
             return Slowness(
                 "the best action is tied or nearly so, or in a cascade the order of its arms keeps changing"
             )
-        return Slowness("it cannot skip on clipped Gaussian outcomes") if self._is_monotone else NOT_MONOTONE
+        return Slowness("it cannot skip on clipped outcomes") if self._is_monotone else NOT_MONOTONE
+
+    def formula(self) -> Formula:
+        if isinstance(self.policy, KLUCB | CKLUCB) and has_unbounded_arms(self.problem):
+            return FamilyFormula(self.policy.loglog, self.arms.family, self.arms.shared_optimiser.sign)
+        return self.policy._formula()
 
     def kernel(self) -> ArmIndexKernel:
-        return ArmIndexKernel(self.policy._formula(), self.arms.optimiser(), self.arms.feedback, self.reward_range)
+        return ArmIndexKernel(self.formula(), self.arms.optimiser(), self.arms.feedback, self.reward_range)
 
     def run_kernel(self) -> Kernel:
         if not self._is_classic:
@@ -117,3 +125,51 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
 
     def action_probabilities(self, kernel: ArmIndexKernel, allowed: Allowed | None) -> Floats:
         return self.chances_of(kernel.drawn_values()[None], np.ones(1), allowed or self.everything())
+
+
+def is_unscaled_kl(policy: Policy) -> bool:
+    return isinstance(policy, KLUCB) and policy.reward_range is None
+
+
+@register
+class OneArmKLEngine(ArmIndexEngine):
+    """With one arm a round and no range to scale from, `KLUCB` is `CKLUCB`."""
+
+    runs = IndexEngine.runs
+
+    @classmethod
+    def takes(cls, policy: Policy) -> bool:
+        return is_unscaled_kl(policy)
+
+    @classmethod
+    def fits(cls, problem: Problem) -> bool:
+        return problem._arms is not None and problem._arms.is_classic and has_unbounded_arms(problem)
+
+
+@register
+class SumKLEngine(IndexEngine):
+    """`KLUCB` with no range to scale from, where an action's reward is a sum or a mean of several arms' outcomes."""
+
+    resort = Resort.FIRST
+    policy: KLUCB
+
+    @classmethod
+    def takes(cls, policy: Policy) -> bool:
+        return is_unscaled_kl(policy)
+
+    @classmethod
+    def fits(cls, problem: Problem) -> bool:
+        return has_unbounded_arms(problem) and not OneArmKLEngine.fits(problem)
+
+    def scaled_from(self) -> tuple[float, float]:
+        """A mean is seen as the sum."""
+        arms = self.problem._arms
+        assert arms is not None
+        return 0.0, 1 / arms.size if arms.feedback == "mean" else 1.0
+
+    def kernel(self) -> NumberedKernel:
+        arms = self.problem._arms
+        assert arms is not None
+        formula = FamilyFormula(self.policy.loglog, arms.family.of_sums(self.vectors), arms.shared_optimiser.sign)
+        inner = ArmIndexKernel(formula, Subsets(len(self.vectors), 1), "full")
+        return NumberedKernel(inner, self.problem._codec.space(), self.vectors, self.reward_range, clips=False)

@@ -29,11 +29,11 @@ NO_PARTICLES = {"effective_particles": np.nan, "resamplings": 0, "sweeps": np.na
 
 
 def suits_a_gaussian(problem: Problem) -> bool:
-    """Paths, trees, matchings and lists of sets have no filter, so there it always does."""
+    """Paths, trees, matchings, lists of sets and costs have no filter, so there it always does."""
     arms = problem._arms
     if arms is None or not (sees_sums(problem) and isinstance(arms.prior, BetaPrior)):
         return False
-    if not arms.are_subsets:
+    if arms.costs or not arms.are_subsets:
         return True
     return arms.size >= SMALLEST_SIZE and FEWEST_ARMS <= arms.n_arms <= MOST_ARMS and _has_usual_shapes(arms.prior)
 
@@ -70,7 +70,7 @@ class PropagationEngine(JointEngine):
     @property
     def slowness(self) -> Slowness:
         usual = super().slowness
-        if not self.arms.are_subsets:
+        if self.arms.costs or not self.arms.are_subsets:
             return usual
         return Slowness(usual.reason, f"{usual.advice}. Thompson(particles=2) can skip, where the filter keeps up")
 

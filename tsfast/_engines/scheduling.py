@@ -15,7 +15,8 @@ from tsfast._core.filter.schedule_models import GammaScheduleModel, ScheduleMode
 from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
-from tsfast._problems.scheduling import DurationPrior, GammaPrior, SchedulingProblem
+from tsfast._problems.priors.gamma import GammaPrior
+from tsfast._problems.scheduling import DurationPrior, SchedulingProblem
 from tsfast._readouts.marginals import discrete
 
 from .base import Engine, Resort

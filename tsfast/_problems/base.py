@@ -11,12 +11,12 @@ from tsfast._base import checks, containers
 from tsfast._base.cache import Cache
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.agents.choosers import Rewards
+from tsfast._core.problems.family import Family
 from tsfast._storage.recipe import Recipe, digest
 
 from .codec import Codec
 from .nature import FiniteNature, Nature
 from .priors.base import Prior
-from .priors.gaussian import GaussianPrior
 
 Action = tuple[int, ...]
 
@@ -76,8 +76,8 @@ class OverArms:
         return self.structure._width
 
     @property
-    def is_gaussian(self) -> bool:
-        return isinstance(self.prior, GaussianPrior)
+    def family(self) -> Family:
+        return self.prior._family
 
     @property
     def are_subsets(self) -> bool:

@@ -21,3 +21,15 @@ def beta(a: float, b: float) -> Any:
     from scipy import stats
 
     return stats.beta(a, b)
+
+
+def gamma(shape: float, rate: float) -> Any:
+    from scipy import stats
+
+    return stats.gamma(shape, scale=1 / rate)
+
+
+def inverse_gamma(shape: float, rate: float) -> Any:
+    from scipy import stats
+
+    return stats.invgamma(shape, scale=rate)

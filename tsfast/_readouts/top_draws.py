@@ -52,6 +52,14 @@ def top_normal_subset_chances(means: Floats, sds: Floats, actions: Ints, limit: 
     return _over_cuts(_smooth_blocks(_Normal(means - cut, sds), actions.shape[1]), actions)
 
 
+def top_gamma_subset_chances(shapes: Floats, rates: Floats, power: float, actions: Ints, limit: int) -> Floats:
+    """`top_subset_chances` for Gamma draws, raised to a power of 1 or -1. Good to about 1e-7."""
+    actions, flipped = _fewer_arms(actions, len(shapes), limit)
+    power, means = -power if flipped else power, shapes / rates
+    cut = means[np.argsort(power * means)[-actions.shape[1]]]
+    return _over_cuts(_smooth_blocks(_LogGamma(shapes, np.log(means / cut), power), actions.shape[1]), actions)
+
+
 def _fewer_arms(actions: Ints, n_arms: int, limit: int) -> tuple[Ints, bool]:
     """The actions, or if that is less work the arms that each leaves out, which have the smallest draws."""
     memory.require(4 * actions.nbytes + 1024 * n_arms, limit, "the action probabilities")
@@ -114,7 +122,7 @@ def _sums_before(rows: Floats) -> Floats:
     return sums
 
 
-def _smooth_blocks(density: _BetaLogOdds | _Normal, size: int) -> Iterator[Block]:
+def _smooth_blocks(density: _BetaLogOdds | _LogGamma | _Normal, size: int) -> Iterator[Block]:
     """Gauss's rule on panels that follow every arm's density. Tails are integrals of the density on the same panels."""
     legendre = np.polynomial.legendre
     nodes, weights = legendre.leggauss(NODES)
@@ -162,6 +170,38 @@ class _Normal:
 
     def bends(self) -> Floats:
         return np.zeros(0)
+
+
+class _LogGamma:
+    """The densities of Gamma draws' logarithms, times a sign. The logarithms have their modes at `modes`."""
+
+    def __init__(self, shapes: Floats, modes: Floats, sign: float) -> None:
+        self.shapes, self.modes, self.sign = shapes[:, None], modes[:, None], sign
+        self.log_peak = 0.5 * np.log(self.shapes / (2 * math.pi)) - _stirling_error(self.shapes)
+
+    def at(self, points: Floats, arms: Any) -> Floats:
+        falls = self.shapes[arms] * _excess(self.sign * points - self.modes[arms])
+        return np.exp(np.maximum(self.log_peak[arms] - falls, -600))
+
+    def landmarks(self, falls: Floats, arms: Any) -> Floats:
+        heights = falls / self.shapes[arms]
+        root = np.sqrt(2 * heights)
+        steps, heights = (
+            np.hstack([-(root + heights)[:, ::-1], np.log1p(root + heights)]),
+            np.hstack([heights[:, ::-1], heights]),
+        )
+        for _ in range(3):  # Newton's method
+            steps -= (_excess(steps) - heights) / np.expm1(steps)
+        return (self.sign * (self.modes[arms] + steps))[:, :: int(self.sign)]
+
+    def bends(self) -> Floats:
+        """Even a wide log-density bends on a scale of 1, from where it stops being straight to where it vanishes."""
+        return np.unique(self.sign * (np.unique(self.modes[self.shapes < 10].round())[:, None] + np.arange(-20, 8)))
+
+
+def _excess(x: Floats) -> Floats:
+    """exp(x) - 1 - x."""
+    return np.where(abs(x) < 1e-5, x * x * (0.5 + x / 6), np.expm1(np.minimum(x, 300)) - x)
 
 
 class _BetaLogOdds:

@@ -6,5 +6,10 @@ from .space import Space
 class NumberedKernel(Kernel):
     inner: Kernel
     def __init__(
-        self, inner: Kernel, space: Space, actions: Ints, reward_range: tuple[float, float] | None = None
+        self,
+        inner: Kernel,
+        space: Space,
+        actions: Ints,
+        reward_range: tuple[float, float] | None = None,
+        clips: bool = True,
     ) -> None: ...

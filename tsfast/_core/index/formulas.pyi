@@ -1,5 +1,7 @@
 from collections.abc import Callable
 
+from tsfast._core.problems.family import Family
+
 class Formula:
     @property
     def is_monotone(self) -> bool: ...
@@ -10,6 +12,9 @@ class RootFormula(Formula):
 
 class DivergenceFormula(Formula):
     def __init__(self, loglog: float) -> None: ...
+
+class FamilyFormula(DivergenceFormula):
+    def __init__(self, loglog: float, family: Family, sign: float) -> None: ...
 
 class CompiledFormula(Formula):
     def __init__(

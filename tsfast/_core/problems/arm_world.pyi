@@ -2,10 +2,13 @@ from tsfast._base.checks import Floats, Ints
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.base.world import TableWorld, World
 
+from .family import Family
+
 class ArmWorld(World):
     optimiser: Optimiser
+    family: Family
     def __init__(
-        self, optimiser: Optimiser, means: Floats, feedback: str, tolerance: float, noise: Floats | None = None
+        self, optimiser: Optimiser, family: Family, means: Floats, feedback: str, tolerance: float
     ) -> None: ...
 
 class RewardWorld(TableWorld):

@@ -15,7 +15,7 @@ from tsfast._base.checks import Floats, Ints, frozen
 from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.arm_world import ArmWorld
-from tsfast._problems.base import OverArms
+from tsfast._problems.base import Action, OverArms
 from tsfast._problems.codec import Codec
 from tsfast._problems.listing import arm_classes
 from tsfast._problems.listing.classes import Labelling
@@ -45,7 +45,7 @@ class BernoulliNature(FiniteNature):
             return [hits / self._size for hits in range(self._size + 1)]
         if self._feedback == "cascade":
             return [None, *range(self._size)]
-        if self._feedback != "full":
+        if self._feedback != "full" or self._codec.numbers_actions:
             return range(self._n_observations)
         return self.cache.get("observations", lambda: tuple(itertools.product((0, 1), repeat=self._size)))
 
@@ -111,8 +111,13 @@ class BernoulliNature(FiniteNature):
     def prior_factors(self) -> Sequence[Weights]:
         return self.finite_prior()._factors
 
+    def _listed(self) -> Sequence[Action]:
+        """Each action's arms."""
+        actions = self._codec.actions()
+        return [(arm,) for arm in actions] if self._codec.numbers_actions else actions
+
     def labellings(self) -> Iterable[Labelling]:
-        return arm_classes.labellings(self.finite_prior(), self._codec.actions(), self._rows)
+        return arm_classes.labellings(self.finite_prior(), self._listed(), self._rows)
 
     def count_footprint(self) -> Footprint:
         prior, is_symmetric = self.finite_prior(), self._feedback != "full"
@@ -121,7 +126,7 @@ class BernoulliNature(FiniteNature):
         found = arm_classes.footprint(prior, self._size, n_actions, self._n_observations, is_symmetric, listed)
         advice = ", or ask for the approximate particle filter with policy=Thompson(particles=...)"
         has_filter = isinstance(prior, GridPrior) and self._arms.are_subsets and not self._arms.sees_each
-        return replace(found, advice=advice) if has_filter else found
+        return replace(found, advice=advice) if has_filter and not self._arms.costs else found
 
     # Truths
 
@@ -141,4 +146,4 @@ class BernoulliNature(FiniteNature):
         return self._prior._draw(draws)
 
     def world(self, truth: Floats) -> World:
-        return ArmWorld(self._arms.optimiser(), truth, self._feedback, equality.TOLERANCE)
+        return ArmWorld(self._arms.optimiser(), self._arms.family, truth, self._feedback, equality.TOLERANCE)

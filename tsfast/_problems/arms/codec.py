@@ -31,13 +31,12 @@ class ArmCodec(Codec):
         self.size = arms.size if arms.structure._shortest == arms.size else None
         self.is_sorted, self.sees_positions = arms.structure._is_sorted, arms.feedback == "cascade"
         self.names = arms.structure._names
-        most = float(arms.size if self._feedback in ("full", "sum") else 1)
-        self.reward_range = (-most, 0.0) if arms.costs else (0.0, most)
-        if arms.is_gaussian:
-            self.reward_range = -math.inf, math.inf
+        self._family, summed = arms.family, arms.size if self._feedback in ("full", "sum") else 1
+        least, most = summed * self._family.least, summed * self._family.most
+        self.reward_range = (-most, 0.0 - least) if arms.costs else (least, most)
 
     def space(self) -> Space:
-        return ArmSpace(self._arms.optimiser(), self._feedback, self._arms.is_gaussian, self._takes_fractions)
+        return ArmSpace(self._arms.optimiser(), self._family, self._feedback, self._takes_fractions)
 
     def with_fractions(self) -> Codec:
         lenient = copy.copy(self)
@@ -90,25 +89,37 @@ class ArmCodec(Codec):
 
     def canonical(self, action: Any) -> list[int]:
         vector = self.vector(action)
-        return vector if self._feedback == "cascade" else self._padded(sorted(self.action(vector)))
+        return vector if self._feedback == "cascade" else self._padded(sorted(self._played(vector)))
 
     def index(self, action: Any) -> int:
-        arms = self.action(self.canonical(action))
+        arms = self._played(self.canonical(action))
         if self._arms.are_subsets:
             later = sum(math.comb(self.n_arms - 1 - arm, self._width - i) for i, arm in enumerate(arms))
             return self.n_actions - 1 - later
         return self._cache.get("places", lambda: {each: i for i, each in enumerate(self.actions())})[arms]
 
-    def action(self, vector: Iterable[int]) -> Action:
+    def action(self, vector: Iterable[int]) -> Any:
+        return self._played(vector)
+
+    def _played(self, vector: Iterable[int]) -> Action:
         return tuple([int(arm) for arm in vector if arm >= 0])
 
     # Observations
 
+    @property
+    def _is_whole(self) -> bool:
+        return self._family.is_whole and not self._takes_fractions
+
+    def bounds(self, summed: int = 1) -> tuple[float, float]:
+        """Of an observed sum of so many outcomes."""
+        family, largest = self._family, LARGEST_OBSERVATION
+        return max(summed * family.least, -largest), min(summed * family.most, largest)
+
     def observation_vector(self, observation: Any, vector: list[int]) -> Sequence[float]:
-        arms = self.action(vector)
+        arms = self._played(vector)
         if self._feedback == "cascade":
             return [self._position(observation)]
-        if self._feedback == "mean" and not (self._arms.is_gaussian or self._takes_fractions):
+        if self._feedback == "mean" and self._is_whole:
             return [self._fraction(observation)]
         if self._feedback != "full":
             return [self._outcome(observation, len(arms) if self._feedback == "sum" else 1)]
@@ -130,34 +141,39 @@ class ArmCodec(Codec):
             return _without_missing(observations)
         if self._feedback != "full" or not hasattr(observations, "columns") or len(observations) != len(actions):
             return observations
-        played = (self._played(row, action) if counts[row] else () for row, action in enumerate(actions))
+        played = (self._played_in(row, action) if counts[row] else () for row, action in enumerate(actions))
         rows = containers.rows_by_key("observations", observations, played, self._width, self.names)
         return observations if rows is None else [row + self._zeros(row) for row in rows]
 
-    def _played(self, row: int, action: Any) -> Action:
+    def _played_in(self, row: int, action: Any) -> Action:
         with checks.naming(f"row {row}"):
-            return self.action(self.vector(action))
+            return self._played(self.vector(action))
 
     def _zeros(self, arms: Sequence[Any]) -> list[float]:
         return [0.0] * (self._width - len(arms))
 
-    def _outcome(self, value: Any, high: int) -> float:
-        if not (self._arms.is_gaussian or self._takes_fractions):
-            return whole_observation(value, high)
-        low, most = (-LARGEST_OBSERVATION, LARGEST_OBSERVATION) if self._arms.is_gaussian else (0, high)
-        if not low <= (number := checks.number("observation", value)) <= most:
-            raise ValueError(f"observation must lie between {low} and {most}, but is {value}")
+    def _outcome(self, value: Any, summed: int) -> float:
+        low, high = self.bounds(summed)
+        if self._is_whole and self._family.is_binary:
+            return whole_observation(value, summed)
+        number = checks.number("observation", value)
+        if number < low == 0 and not self._family.is_binary:
+            raise ValueError(f"observation must not be negative, as the arms are {self._family.name}, but is {value}")
+        if not low <= number <= high:
+            raise ValueError(f"observation must lie between {low:g} and {high:g}, but is {value}")
+        if self._is_whole and not number.is_integer():
+            raise ValueError(f"observation must be a whole number, as the arms are {self._family.name}, but is {value}")
         return number
 
     def _fraction(self, value: Any) -> float:
-        number = checks.number("observation", value)
-        hits = round(min(max(number, 0), 1) * self._width)
-        if abs(number - hits / self._width) > MEAN_SLACK:
+        number, (low, high) = checks.number("observation", value), self.bounds()
+        nearest = round(min(max(number, low), high) * self._width) / self._width
+        if abs(number - nearest) > MEAN_SLACK * max(nearest, 1):
             raise ValueError(
                 f"observation must be a mean of {self._width} outcomes, so a multiple of 1/{self._width} "
-                f"from 0 to 1, but is {value}"
+                f"from {low:g} to {high:g}, but is {value}"
             )
-        return hits / self._width
+        return nearest
 
     def _position(self, value: Any) -> int:
         """-1 stands for no click, as it does in arrays, and so does the NaN that pandas makes of None."""
@@ -169,9 +185,9 @@ class ArmCodec(Codec):
         return position
 
     def observation(self, vector: Floats, played: Iterable[int]) -> Any:
-        kind = float if self._arms.is_gaussian or self._feedback == "mean" else int
+        kind = int if self._family.is_whole and self._feedback != "mean" else float
         if self._feedback == "full":
-            return tuple(map(kind, vector if self.size else vector[: len(self.action(played))]))
+            return tuple(map(kind, vector if self.size else vector[: len(self._played(played))]))
         return None if self._feedback == "cascade" and vector[0] < 0 else kind(vector[0])
 
 

@@ -24,7 +24,8 @@ class CombinatorialProblem(ProblemOverArms):
     and call an optimiser, so a graph's actions are not listed unless something asks for them.
 
     Args:
-        prior: A `GridPrior`, `ParticlePrior` or `BetaPrior` for Bernoulli arms, or a `GaussianPrior`.
+        prior: A `GridPrior`, `ParticlePrior` or `BetaPrior` for Bernoulli arms, a `GaussianPrior`, a `PoissonPrior`,
+            or a `GammaPrior` for exponential arms.
         actions: A list of sets of arms, which `problem.actions` keeps in order; or `paths(...)`, `spanning_trees(...)`
             or `matchings(...)`, whose arms are the graph's edges.
         feedback: "full", to see a tuple of the played arms' outcomes, or "sum", to see only their sum.
@@ -63,11 +64,6 @@ class CombinatorialProblem(ProblemOverArms):
     def feedback(self) -> str:
         """What a round shows."""
         return self._arms.feedback
-
-    @property
-    def costs(self) -> bool:
-        """Whether the reward is minus the sum."""
-        return self._arms.costs
 
     @property
     def edges(self) -> tuple[tuple[Any, Any], ...] | None:

@@ -12,20 +12,23 @@ from tsfast._problems.priors.base import Prior
 
 from .bernoulli import BernoulliNature
 from .codec import ArmCodec
-from .gaussian import GaussianNature
+from .unbounded import UnboundedNature
+
+PRIORS = "a GridPrior, ParticlePrior, BetaPrior, GaussianPrior, PoissonPrior or GammaPrior"
 
 
 class ProblemOverArms(Problem):
     _arms: OverArms
+    _codec_type = ArmCodec
 
     def __init__(self, arms: OverArms, memory_limit: int) -> None:
         super().__init__(memory_limit)
         self._arms, self._arm_names = arms, arms.structure._names
-        self._codec = ArmCodec(arms, self._cache, self.memory_limit)
-        if arms.is_gaussian:
-            self._nature = GaussianNature(arms)
-        else:
+        self._codec = self._codec_type(arms, self._cache, self.memory_limit)
+        if arms.family.is_binary:
             self._nature = BernoulliNature(arms, self._codec, self._cache, self.memory_limit)
+        else:
+            self._nature = UnboundedNature(arms)
 
     @property
     def prior(self) -> Prior:
@@ -37,7 +40,12 @@ class ProblemOverArms(Problem):
         """How many arms there are."""
         return self._arms.n_arms
 
-    def best_action(self, means: Any, *, rng: np.random.Generator | None = None) -> tuple[int, ...]:
+    @property
+    def costs(self) -> bool:
+        """Whether the outcomes are costs, so that they count against the reward."""
+        return self._arms.costs
+
+    def best_action(self, means: Any, *, rng: np.random.Generator | None = None) -> Any:
         """The best action if the arms had these means, or with `costs` the cheapest.
 
         Args:
@@ -62,7 +70,7 @@ class ProblemOverArms(Problem):
 
 def check_prior(prior: Any) -> Prior:
     if not isinstance(prior, Prior):
-        raise TypeError(f"prior must be a GridPrior, ParticlePrior, BetaPrior or GaussianPrior, not {prior!r:.60}")
+        raise TypeError(f"prior must be {PRIORS}, not {prior!r:.60}")
     return prior
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from tsfast._base import containers
 from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws
+from tsfast._core.problems.family import BernoulliFamily, Family
 from tsfast._storage.recipe import Recipe
 
 MAX_ARMS = 10**6
@@ -17,6 +18,8 @@ PriorT = TypeVar("PriorT", bound="Prior")
 
 
 class Prior(Recipe):
+    _family: Family = BernoulliFamily()  # the kind of outcome that its arms give
+    _mean_range = 0.0, 1.0  # of a truth
     # Arguments may be keyed by edge before there is a graph. The arms then keep that order until `_along` is called.
     _edges: tuple[Any, ...] = ()
     _unkeyed: str | None = None  # an argument that listed its arms with no keys

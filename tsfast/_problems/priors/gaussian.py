@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws
+from tsfast._core.problems.family import GaussianFamily
 
 from .base import MAX_ARMS, Prior
 
@@ -38,12 +39,15 @@ class GaussianPrior(Prior):
         [0.5, 0.5, 0.0]
     """
 
+    _mean_range = -100 * LARGEST, 100 * LARGEST  # a draw may pass LARGEST
+
     def __init__(self, n_arms: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0, noise: ArrayLike = 1.0) -> None:
         n_arms = checks.integer("n_arms", n_arms, 1, MAX_ARMS)
         mean, sd, noise = self._by_arm(mean=mean, sd=sd, noise=noise)
         self._mean = checks.for_each("mean", check_means("mean", mean), n_arms)
         self._sd = checks.for_each("sd", check_spreads("sd", sd), n_arms)
         self._noise = checks.for_each("noise", check_spreads("noise", noise), n_arms)
+        self._family = GaussianFamily(self._noise)
 
     @property
     def mean(self) -> Floats:
@@ -75,9 +79,9 @@ class GaussianPrior(Prior):
         return f"GaussianPrior({self.n_arms} arms)"
 
 
-def check_means(name: str, value: Any, ndim: int | None = None, largest: float = LARGEST) -> Floats:
+def check_means(name: str, value: Any, ndim: int | None = None) -> Floats:
     means = checks.reals(name, containers.one_each(name, value), ndim)
-    checks.reject(name, means, abs(means) > largest, f"must lie between -{largest} and {largest}")
+    checks.reject(name, means, abs(means) > LARGEST, f"must lie between -{LARGEST} and {LARGEST}")
     return means
 
 

@@ -1,6 +1,6 @@
 """Job scheduling: split jobs with exponential durations between machines."""
 
-from .priors import DurationPrior, GammaPrior
+from .priors import DurationPrior
 from .problem import SchedulingProblem
 
-__all__ = ["DurationPrior", "GammaPrior", "SchedulingProblem"]
+__all__ = ["DurationPrior", "SchedulingProblem"]

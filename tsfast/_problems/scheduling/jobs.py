@@ -13,8 +13,9 @@ from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import World
 from tsfast._core.problems.scheduling import ScheduleWorld
 from tsfast._problems.nature import Nature
+from tsfast._problems.priors.gamma import GammaPrior
 
-from .priors import DurationPrior, GammaPrior, mean_durations
+from .priors import DurationPrior, mean_durations
 
 MOST_SEARCHED = 10_000  # partitions; beyond it the search is local
 

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tsfast._base import checks, memory
+from tsfast._core.actions.partitions import JOB_LIMIT
 from tsfast._problems.base import Problem
+from tsfast._problems.priors.gamma import GammaPrior
 
 from .codec import ScheduleCodec
 from .jobs import Jobs, ScheduleNature
-from .priors import DurationPrior, GammaPrior
+from .priors import DurationPrior
 
 FEEDBACKS = ("totals", "makespan")
 
@@ -51,6 +53,7 @@ class SchedulingProblem(Problem):
         super().__init__(memory_limit)
         if not isinstance(prior, GammaPrior | DurationPrior):
             raise TypeError(f"prior must be a GammaPrior or DurationPrior, not {prior!r:.60}")
+        checks.integer("n_jobs", prior.n_jobs, 1, JOB_LIMIT)
         self._prior = prior
         self._machines = checks.integer("machines", machines, 1)
         if self._machines > prior.n_jobs:

@@ -20,7 +20,7 @@ class AllSubsets(Structure):
         self._n_arms, self._shortest, self._width, self._ordered = n_arms, size, size, ordered
 
     def _optimiser(self, costs: bool = False) -> Optimiser:
-        return Subsets(self._n_arms, self._width, self._ordered)
+        return Subsets(self._n_arms, self._width, self._ordered, costs)
 
     def _optimiser_bytes(self) -> int:
         return 1024 + 40 * self._n_arms

@@ -12,8 +12,8 @@ from tsfast._core.base.rng cimport Rng, below
 
 
 cdef class Subsets(Optimiser):
-    def __init__(self, Py_ssize_t n_arms, Py_ssize_t size, bint ordered=False):
-        Optimiser.__init__(self, n_arms, size, False)
+    def __init__(self, Py_ssize_t n_arms, Py_ssize_t size, bint ordered=False, bint costs=False):
+        Optimiser.__init__(self, n_arms, size, costs)
         self.is_matroid, self.is_ordered = True, ordered
         # A heap mispredicts a few branches for each value that enters it, and about size · log(n / size) do.
         self.partitions = size >= 4 and n_arms <= 32 * size

@@ -4,6 +4,7 @@ Its rounds are translated here where that is plain, and otherwise by the problem
 """
 
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.long cimport PyLong_FromDouble
 from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from libc.stdint cimport int64_t
@@ -15,7 +16,7 @@ from tsfast._core.actions.optimiser cimport length_of
 from tsfast._core.agents.plain cimport as_tuple, read_action
 from tsfast._core.base.kernel cimport Kernel, Monitor
 from tsfast._core.base.rng cimport next_bits
-from tsfast._core.base.space cimport Space
+from tsfast._core.base.space cimport TRANSLATED, Space
 from tsfast._core.base.status cimport BAD_ACTION
 from tsfast._core.base.world cimport World
 
@@ -179,12 +180,14 @@ cdef int tell(CustomKernel self, const int64_t* action, const double* observatio
     elif self.form == LABEL:
         seen = self.labels.get(observation[0], self)
         if seen is self:
+            if len(self.labels) > 10**6:  # large counts seldom come twice
+                self.labels.clear()
             seen = self.labels[observation[0]] = decode(self, action, observation)
     else:
         length = self.observation_width - (self.action_width - length)  # a short action has fewer outcomes
         seen = PyTuple_New(length)
         for i in range(length):
-            entry = <object>observation[i] if self.form == REALS else <object>(<int64_t>observation[i])
+            entry = <object>observation[i] if self.form == REALS else PyLong_FromDouble(observation[i])
             Py_INCREF(entry)
             PyTuple_SET_ITEM(seen, i, entry)
     self.updates(played, seen)
@@ -199,7 +202,8 @@ cdef object decode(CustomKernel self, const int64_t* action, const double* obser
 
 cdef void learn_form(CustomKernel self, object example) noexcept:
     """Unless they are labels, a problem's observations are its vectors' numbers, all in one form."""
-    if self.actions is not None or not isinstance(example, (tuple, float)):
+    cdef bint are_labels = self.actions is not None and self.space.observation_form == TRANSLATED
+    if are_labels or not isinstance(example, (tuple, float)):
         self.form = LABEL
     else:
         self.form = REAL if isinstance(example, float) else REALS if isinstance(example[0], float) else INTEGERS

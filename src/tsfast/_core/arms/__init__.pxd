@@ -1,6 +1,7 @@
 # Exact Thompson sampling on independent arms, from three parts: marginals, an optimiser and a feedback.
 #
-#   marginals, beta, grid, gaussian   each arm's posterior, and bounds on its tails
+#   marginals, beta, gamma,
+#   gaussian, grid                    each arm's posterior, and bounds on its tails
 #   plan, cuts                        a range for each arm, within which the action cannot change
 #   kernel                            the rounds, singly and in bulk
 #   tuning, planning                  all that sets only the speed

@@ -8,27 +8,15 @@ The area shrinks as the mean a / (a + b) moves away from the cut, and as a + b g
 Counts only grow, so a guard worked out at some mean holds for as long as the real mean is no nearer to the cut.
 """
 
-from libc.math cimport INFINITY, M_PI, exp, expm1, fabs, lgamma, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, exp, expm1, fabs, log, log1p, sqrt
 
 import numpy as np
 
-from tsfast._core.arms.marginals cimport ABOVE, BernoulliMarginals, Fence, direction
+from tsfast._core.arms.marginals cimport BernoulliMarginals, Fence
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.rng cimport Rng, beta_odds, exponential
-from tsfast._core.base.series cimport stirling_series
-
-
-cdef inline double stirling_error(double x) noexcept nogil:
-    """log Γ(x) less Stirling's formula."""
-    if x < 15:
-        return lgamma(x) - (x - 0.5) * log(x) + x - 0.5 * log(2 * M_PI)
-    return stirling_series(x)
-
-
-cdef inline double log1p_lack(double x) noexcept nogil:
-    """x - log(1 + x), to rounding, for |x| < 0.01."""
-    cdef double s = x * x, even = 0.5 + s * (0.25 + s * (1.0 / 6 + s * 0.125))
-    return s * (even - x * (1.0 / 3 + s * (0.2 + s * (1.0 / 7 + s * (1.0 / 9)))))
+from tsfast._core.base.series cimport log1p_lack, stirling_error
+from tsfast._core.problems.family cimport ABOVE, direction
 
 
 cdef inline double slope(double a, double b, double odds) noexcept nogil:
@@ -150,7 +138,7 @@ cdef inline double facing(int side, double odds) noexcept nogil:
 
 cdef inline double slack(BetaMarginals self, Py_ssize_t arm, int side, Aim* aim) noexcept nogil:
     cdef double ahead = shape(self, arm, side), behind = shape(self, arm, 1 - side), n = ahead + behind
-    return min(slack_for(aim, n, ahead / n * behind / n, behind / n), behind / 4)
+    return min(slack_for(aim, n, ahead / n * behind / n, behind / n, behind / n), behind / 4)
 
 
 def tail_bound(double a, double b, double odds):

@@ -7,12 +7,12 @@ import numpy as np
 
 from tsfast._core.actions.optimiser cimport length_of, tie_margin
 from tsfast._core.actions.subsets cimport Subsets
-from tsfast._core.arms.marginals cimport ABOVE, BELOW, direction
 from tsfast._core.arms.plan cimport IN, OUT, TIED
 from tsfast._core.arms.tuning cimport (
     CUT_WORK, Aim, aim_at, first_nats, is_affordable, is_hopeless, last_nats, next_nats
 )
 from tsfast._core.base.checked cimport CHECKED, ensure
+from tsfast._core.problems.family cimport ABOVE, BELOW, direction
 
 
 def cuts_for(Plan plan not None, Optimiser optimiser not None):
@@ -65,19 +65,21 @@ cdef class CommonCut(Cuts):
     """One cut lies under the whole incumbent. In a cascade, each of its arms also keeps under the one before.
 
     An arm far above the cut keeps to a higher one, halfway up, so that it need not be drawn to beat most rivals.
+    Where the arms are costs, which a cascade's are not, all of this is upside down.
     """
 
     cdef bint separate(self) noexcept nogil:
         cdef Py_ssize_t i, arm, n_arms = self.optimiser.n_arms, size = self.optimiser.width
-        cdef double cut = INFINITY
+        cdef double cut = INFINITY, sign = self.optimiser.sign
         cdef bint is_tied = False
         for i in range(size):
-            cut = min(cut, self.bounds[self.plan.active[i]])
+            cut = min(cut, sign * self.bounds[self.plan.active[i]])
+        self.state.cut = cut if size < n_arms else -INFINITY
+        cut *= sign
         for arm in range(n_arms):
             if self.arms[arm].role == OUT:
-                self.arms[arm].fences[ABOVE].cut = nextafter(cut, -INFINITY)
+                self.arms[arm].fences[self.better].cut = nextafter(cut, -sign * INFINITY)
                 is_tied |= self.bounds[arm] == cut
-        self.state.cut = cut if size < n_arms else -INFINITY
         if self.optimiser.is_ordered:
             for i in range(1, size):
                 arm = self.plan.active[i]
@@ -86,7 +88,7 @@ cdef class CommonCut(Cuts):
             return True
         for i in range(size):
             arm = self.plan.active[i]
-            self.arms[arm].fences[BELOW].cut = self.state.cut + (self.bounds[arm] - cut) / 2
+            self.arms[arm].fences[self.worse].cut = sign * self.state.cut + (self.bounds[arm] - cut) / 2
         if is_tied:
             share_the_cut(self, cut)
         return True
@@ -102,8 +104,8 @@ cdef void share_the_cut(Cuts self, double cut) noexcept nogil:
             self.state.places += state.role == IN
             self.state.n_tied += 1
             state.role, state.fences[BELOW].cut, state.fences[ABOVE].cut = TIED, cut, cut
-        elif state.role == IN:
-            state.fences[BELOW].cut = max(state.fences[BELOW].cut, nextafter(cut, INFINITY))
+        elif state.role == IN and state.fences[self.worse].cut == cut:
+            state.fences[self.worse].cut = nextafter(cut, self.optimiser.sign * INFINITY)
         if state.role != OUT:
             self.plan.active[self.state.n_active] = arm
             self.state.n_active += 1

@@ -9,12 +9,11 @@ from libc.stdint cimport int64_t
 
 import numpy as np
 
-from tsfast._core.arms.marginals cimport Fence, Marginals, direction
+from tsfast._core.arms.marginals cimport RESOLUTION, Fence, Marginals
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport Rng, exponential, normal
-
-cdef double RESOLUTION = 1e-14  # no fence stands nearer to a mean than this share of it, where rounding would blur them
+from tsfast._core.problems.family cimport direction
 
 
 cdef inline double tangent_area(double distance) noexcept nogil:
@@ -79,5 +78,5 @@ cdef inline double worth(GaussianMarginals self, Py_ssize_t arm) noexcept nogil:
 
 
 cdef inline double worst_mean(GaussianMarginals self, Py_ssize_t arm, int side, Aim* aim) noexcept nogil:
-    cdef double plays = worth(self, arm), slack = slack_for(aim, plays, self.noise[arm] * self.noise[arm], 0)
+    cdef double plays = worth(self, arm), slack = slack_for(aim, plays, self.noise[arm] * self.noise[arm], 0, INFINITY)
     return self.means[arm] + direction(side) * max(slack / plays, RESOLUTION * fabs(self.means[arm]))

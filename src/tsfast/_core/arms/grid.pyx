@@ -6,10 +6,11 @@ from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
 
-from tsfast._core.arms.marginals cimport BELOW, BernoulliMarginals, Fence
+from tsfast._core.arms.marginals cimport BernoulliMarginals, Fence
 from tsfast._core.arms.tuning cimport Aim, rise_for
 from tsfast._core.base.rng cimport Rng, uniform
 from tsfast._core.base.world cimport invert
+from tsfast._core.problems.family cimport BELOW
 
 
 cdef class GridMarginals(BernoulliMarginals):

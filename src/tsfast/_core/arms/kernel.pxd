@@ -5,9 +5,10 @@ from libc.stdint cimport int64_t
 from tsfast._core.actions.optimiser cimport Optimiser
 from tsfast._core.arms.cuts cimport Cuts
 from tsfast._core.arms.marginals cimport Marginals
-from tsfast._core.arms.plan cimport Law, Plan, State
+from tsfast._core.arms.plan cimport Plan, State
 from tsfast._core.base.kernel cimport Kernel
 from tsfast._core.base.world cimport World
+from tsfast._core.problems.family cimport Law
 from tsfast._core.problems.feedback cimport Feedback
 
 
@@ -26,7 +27,7 @@ cdef class ArmsKernel(Kernel):
     cdef int64_t round_number
     cdef int64_t[::1] fired, contenders
     cdef Py_ssize_t n_risen  # the first contenders: arms that are OUT and escaped
-    cdef double highest_rival  # bounds the value of every arm that is not IN
+    cdef double highest_rival  # bounds the gain of every arm that is not IN
     cdef double[::1] contending, heap
 
     # Within `skip`.
@@ -38,10 +39,3 @@ cdef class ArmsKernel(Kernel):
     # and says for each active arm, in `seen` and `totals`, how often it was seen and what its outcomes sum to.
     cdef Law law_of(self, World world, Py_ssize_t arm) noexcept nogil
     cdef void play_quiet(self, World world, int64_t rounds) noexcept nogil
-
-
-cdef inline Law bernoulli_law(double mean) noexcept nogil:
-    cdef Law law
-    law.mean, law.variance, law.is_bounded = mean, mean * (1 - mean), True
-    law.spreads[0], law.spreads[1] = mean * (mean < 1), (1 - mean) * (mean > 0)
-    return law

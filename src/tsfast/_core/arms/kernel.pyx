@@ -16,15 +16,15 @@ from tsfast._core.actions.subsets cimport Subsets, choose_largest
 from tsfast._core.actions.subsets import Subsets
 from tsfast._core.arms.beta import BetaMarginals
 from tsfast._core.arms.cuts import cuts_for
-from tsfast._core.arms.marginals cimport BELOW
-from tsfast._core.arms.plan cimport IN, OUT, Law, deal_many, deal_one, hazard, note, stays
+from tsfast._core.arms.plan cimport IN, OUT, deal_many, deal_one, hazard, note, stays
 from tsfast._core.arms.planning cimport is_due, make_plan, pass_rounds, postpone
 from tsfast._core.arms.tuning cimport CUT_WORK, FIRED_WORK, ROUND_WORK, SHORTEST_BLOCK, is_worth_skipping, steps_a_call
 from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.kernel cimport Promise
 from tsfast._core.base.rng cimport Rng, binomial, exponential, quiet_rounds, uniform
-from tsfast._core.base.world cimport TABLE, TableWorld, World, report
+from tsfast._core.base.world cimport ARMS, TABLE, TableWorld, World, report
 from tsfast._core.problems.arm_world cimport ArmWorld
+from tsfast._core.problems.family cimport Law, bernoulli_law
 from tsfast._core.problems.feedback cimport CASCADE, FULL, arms_seen, feedback_named, outcome_at
 
 
@@ -106,7 +106,7 @@ cdef class ArmsKernel(Kernel):
                 learn(self, action[i], count, count * outcome)
 
     cdef bint can_skip(self, World world) except -1:
-        return isinstance(world, ArmWorld) and (<ArmWorld>world).feedback == self.feedback
+        return world.offer == ARMS and (<ArmWorld>world).feedback == self.feedback
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
         cdef int64_t played = 0, blind = 0, rounds, quiet
@@ -151,11 +151,7 @@ cdef class ArmsKernel(Kernel):
             incumbent(self, action)
 
     cdef Law law_of(self, World world, Py_ssize_t arm) noexcept nogil:
-        cdef Law law = bernoulli_law((<ArmWorld>world).means[arm])
-        if (<ArmWorld>world).is_gaussian:
-            law.variance, law.is_bounded = (<ArmWorld>world).variances[arm], False
-            law.spreads[0] = law.spreads[1] = 0
-        return law
+        return (<ArmWorld>world).family.law(arm, (<ArmWorld>world).means[arm])
 
     cdef void play_quiet(self, World world, int64_t rounds) noexcept nogil:
         if self.state.n_tied:
@@ -210,7 +206,7 @@ cdef bint any_escapes(ArmsKernel self, Py_ssize_t n_fired) noexcept nogil:
             self.drawn_in[arm] = self.round_number
         any_escaped |= escaped
         if escaped and self.plan.arms[arm].role != IN:
-            self.highest_rival = max(self.highest_rival, self.values[arm])
+            self.highest_rival = max(self.highest_rival, self.optimiser.sign * self.values[arm])
             self.contenders[self.n_risen] = arm
             self.n_risen += self.plan.arms[arm].role == OUT
     return any_escaped
@@ -255,13 +251,13 @@ cdef bint choose_above_cut(ArmsKernel self, int64_t* action) noexcept nogil:
     Nor does an arm that is IN and stayed above every other kind, unless its place in a list matters.
     """
     cdef Py_ssize_t i, j, arm, n_reaching = 0, n = self.state.n_active + self.n_risen
-    cdef double bar = INFINITY if self.optimiser.is_ordered else self.highest_rival
+    cdef double bar = INFINITY if self.optimiser.is_ordered else self.highest_rival, sign = self.optimiser.sign
     for i in range(n):
         arm = contender(self, i)
-        if self.drawn_in[arm] != self.round_number and self.plan.arms[arm].fences[BELOW].cut > bar:
+        if self.drawn_in[arm] != self.round_number and sign * self.plan.arms[arm].fences[self.cuts.worse].cut > bar:
             self.contending[i] = INFINITY
         else:
-            self.contending[i] = value_of(self, arm)
+            self.contending[i] = sign * value_of(self, arm)
         n_reaching += self.contending[i] >= self.state.cut
     self.state.budget -= n + ROUND_WORK
     if n_reaching < self.action_width:

@@ -8,8 +8,8 @@ from libc.stdint cimport int64_t
 from tsfast._core.arms.tuning cimport Aim
 from tsfast._core.base.rng cimport Rng
 
-cdef enum:
-    BELOW, ABOVE  # the sides
+cdef extern from *:
+    const double RESOLUTION "1e-14"  # no fence stands nearer to a mean than this share of it: rounding would blur them
 
 # A cut, and a bound on the chance of escaping it. For an arm that is being played, the bound is on lease. It holds
 # whenever the k outcomes since then sum to at least k × slope - slack, for a cut BELOW, or to at most
@@ -17,10 +17,6 @@ cdef enum:
 cdef struct Fence:
     double cut, guard
     double slope, slack
-
-
-cdef inline double direction(int side) noexcept nogil:
-    return 2 * side - 1
 
 
 cdef class Marginals:

@@ -7,11 +7,12 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 
-from tsfast._core.arms.marginals cimport ABOVE, BELOW, Fence, Marginals, direction
+from tsfast._core.arms.marginals cimport Fence, Marginals
 from tsfast._core.arms.tuning cimport Aim
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.rng cimport Rng
 from tsfast._core.problems.arm_world cimport ArmWorld
+from tsfast._core.problems.family cimport ABOVE, BELOW, Law, direction
 
 
 # An arm is IN the incumbent or OUT of it. Among subsets of a grid, arms may also be TIED on the cut, and share the
@@ -28,19 +29,13 @@ cdef struct State:
     int64_t holds             # whether there is a plan
     int64_t n_active, n_live
     int64_t n_tied, places    # each round, `places` of the tied arms are played
-    double cut                # among subsets, every arm that is OUT has its range below this
+    double cut                # among subsets, every arm that is OUT has only gains below this in its range
     # The rest sets only the speed.
     int64_t rounds, left      # played in all, and before the next plan
     int64_t renewals          # of leases, under this plan
     int64_t drifted           # whether the leases proved too short
     double budget             # the work left before the next plan
     Aim aim
-
-# What a play of an arm gives: its mean and variance, and how far it can fall on each side of the mean, if `is_bounded`.
-cdef struct Law:
-    double mean, variance
-    bint is_bounded
-    double spreads[2]
 
 
 cdef class Plan:

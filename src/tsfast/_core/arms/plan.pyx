@@ -5,13 +5,12 @@ from libc.string cimport memset
 
 import numpy as np
 
-from tsfast._core.arms.marginals cimport ABOVE, BELOW, direction
 from tsfast._core.arms.tuning cimport FIRED_WORK, has_drifted, is_worth_guarding, is_worth_renewing
-from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.corridor cimport corridor_plays
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport below, binomial, exponential, uniform
 from tsfast._core.base.series cimport hazard_of
+from tsfast._core.problems.family cimport ABOVE, BELOW, direction
 
 
 cdef class Plan:
@@ -84,13 +83,10 @@ cdef class Plan:
 
 cdef inline double lasts(Fence* fence, int side, Law* law) noexcept nogil:
     """A play spends `drift` of the slack on average. Either even the worst plays fit in it, or a corridor does."""
-    cdef double drift = direction(side) * (law.mean - fence.slope), at_worst = 0, in_corridor
-    if isinf(fence.slack):
+    cdef double drift = direction(side) * (law.mean - fence.slope), at_worst, in_corridor
+    if isinf(fence.slack) or drift + law.reaches[side] <= 0:
         return INFINITY
-    if law.is_bounded:
-        if drift + law.spreads[side] <= 0:
-            return INFINITY
-        at_worst = fence.slack / (drift + law.spreads[side])
+    at_worst = fence.slack / (drift + law.reaches[side])
     if law.variance == 0:
         return at_worst
     if drift > 0:  # any division of the slack between the two would do
@@ -163,7 +159,6 @@ cdef void deal_many(
     cdef Py_ssize_t i, arm, tied = plan.state.n_tied, places = plan.state.places
     cdef int64_t standing = 0
     cdef bint spoilt = False
-    ensure(not world.is_gaussian, "only a grid's arms can stay on a cut, and they are Bernoulli")
     for i in range(plan.state.n_active):
         arm = plan.active[i]
         standing += world.standing[arm] > 0
@@ -175,7 +170,7 @@ cdef void deal_many(
         if plan.arms[arm].role == TIED:
             seen[i] = deal_arm(rng, spread, places, tied, world.standing[arm])
             tied -= 1
-        totals[i] = binomial(rng, seen[i], world.means[arm], 1 - world.means[arm])
+        totals[i] = world.family.draw_total(rng, arm, world.means[arm], seen[i])
         world.plays[arm] += seen[i]
         world.total.reward += totals[i]
     world.total.rounds += rounds

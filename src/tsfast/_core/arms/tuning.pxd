@@ -39,8 +39,8 @@ cdef inline Aim incumbents_aim(
     return aim_at(min(max(risk, 1 / (100 + rounds)) / width, 0.03), 4 / max(pressure, 1e-15), stretch)
 
 
-cdef inline double slack_for(Aim* aim, double plays, double variance, double spread) noexcept nogil:
-    """For a posterior worth so many plays, each of which falls short of its mean by at most `spread`, if that is not 0.
+cdef inline double slack_for(Aim* aim, double plays, double variance, double spread, double reach) noexcept nogil:
+    """For a posterior worth so many plays, with their `Law`'s variance, and its spread and reach on the cut's side.
 
     A fifth of a standard deviation outlasts many events if each play is watched. Blind play needs a corridor's width.
     """
@@ -48,9 +48,7 @@ cdef inline double slack_for(Aim* aim, double plays, double variance, double spr
         return 0
     cdef double block = min(aim.plays, plays / 16), blind = 0
     if block >= 4 * SHORTEST_BLOCK:
-        blind = 1.5 * corridor(block, variance, spread)
-        if spread > 0:
-            blind = min(blind, 2 * block * spread)
+        blind = min(1.5 * corridor(block, variance, spread), 2 * block * reach)
     return aim.stretch * max(0.2 * sqrt(plays * variance), blind)
 
 

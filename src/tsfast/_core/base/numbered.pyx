@@ -12,23 +12,23 @@ cdef class NumberedKernel(Kernel):
     """`actions` lists every action of the space.
 
     The inner kernel sees each observation's index. Given a `reward_range`, it sees the reward instead,
-    scaled and clipped to [0, 1].
+    scaled from that range to [0, 1], and clipped to it if `clips`.
     """
 
     cdef readonly Kernel inner
     cdef Space space
     cdef const int64_t[:, ::1] actions
     cdef const int64_t[::1] ranking  # the actions in lexicographic order, or nothing if they have it already
-    cdef bint sees_rewards
+    cdef bint sees_rewards, clips
     cdef double low, width
     cdef int64_t last  # most rounds repeat an action, so the search tries this one first
 
-    def __init__(self, Kernel inner not None, Space space not None, actions, reward_range=None):
+    def __init__(self, Kernel inner not None, Space space not None, actions, reward_range=None, bint clips=True):
         self.inner, self.space, self.actions = inner, space, actions
         self.store, self.rng, self.n_values = inner.store, inner.rng, inner.n_values
         self.action_width, self.observation_width = space.action_width, space.observation_width
         self.ranking = np.zeros(0, np.int64) if are_sorted(actions) else np.lexsort(actions.T[::-1]).astype(np.int64)
-        self.sees_rewards = reward_range is not None
+        self.sees_rewards, self.clips = reward_range is not None, clips
         if self.sees_rewards:
             self.low, self.width = reward_range[0], (reward_range[1] - reward_range[0]) or 1
 
@@ -78,6 +78,7 @@ cdef inline double translate(NumberedKernel self, const int64_t* action, const d
         self.last = self.ranking[middle] if self.ranking.shape[0] else middle
         ahead = difference(action, &self.actions[self.last, 0], self.action_width)
         low, high = (low, middle) if ahead < 0 else (middle + 1, high)
-    if self.sees_rewards:
-        return min(max((self.space.reward(action, observation) - self.low) / self.width, 0.0), 1.0)
-    return self.space.observation_index(observation)
+    if not self.sees_rewards:
+        return self.space.observation_index(observation)
+    cdef double reward = (self.space.reward(action, observation) - self.low) / self.width
+    return min(max(reward, 0.0), 1.0) if self.clips else reward

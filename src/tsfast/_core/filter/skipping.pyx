@@ -15,7 +15,7 @@ import numpy as np
 
 from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.rng cimport binomial, quiet_rounds, weighted
-from tsfast._core.base.world cimport World
+from tsfast._core.base.world cimport ARMS, World
 from tsfast._core.filter.cloud cimport units_of
 from tsfast._core.filter.kernel cimport FilterKernel
 from tsfast._core.filter.model cimport Model, put
@@ -83,7 +83,7 @@ cdef class SkippingKernel(FilterKernel):
         return masses
 
     cdef bint can_skip(self, World world) except -1:
-        return isinstance(world, ArmWorld)
+        return world.offer == ARMS
 
     cdef void meet(self, World world) noexcept nogil:
         cdef Py_ssize_t arm

@@ -17,9 +17,10 @@ from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.corridor cimport corridor
 from tsfast._core.base.kernel cimport Kernel
 from tsfast._core.base.rng cimport Rng
-from tsfast._core.base.world cimport World
+from tsfast._core.base.world cimport ARMS, World
 from tsfast._core.index.formulas cimport Formula, index_of
 from tsfast._core.problems.arm_world cimport ArmWorld
+from tsfast._core.problems.family cimport ABOVE, BELOW, Law
 from tsfast._core.problems.feedback cimport CASCADE, FULL, Feedback, arms_seen, feedback_named, outcome_at
 
 cdef enum:
@@ -41,6 +42,7 @@ cdef struct Block:
 cdef class ArmIndexKernel(Kernel):
     """An arm's reward is its outcome, scaled and clipped from `reward_range` if that is given, or 1 less that if the
     arms are costs. Its gain is its index, less 1 for costs, which is minus a lower bound on the cost.
+    A formula with a family of its own is given minus the cost instead, which keeps the digits of a small one.
     """
 
     cdef Formula formula
@@ -63,9 +65,11 @@ cdef class ArmIndexKernel(Kernel):
         self.feedback = feedback_named(feedback, width)
         if self.feedback != FULL and self.feedback != CASCADE:
             raise ValueError("an index for each arm needs to see arms one by one")
+        if formula.family is not None:
+            formula.family.require_arms(n)
         Kernel.__init__(self, width, width if self.feedback == FULL else 1, n)
         self.formula, formula.store, self.optimiser = formula, self.store, optimiser
-        self.clips, self.shift = reward_range is not None, optimiser.sign < 0
+        self.clips, self.shift = reward_range is not None, optimiser.sign < 0 and formula.family is None
         self.low, self.width = (reward_range[0], reward_range[1] - reward_range[0]) if self.clips else (0, 1)
         self.block = <Block*>self.store.record("block", sizeof(Block))
         if optimiser.is_ordered or not isinstance(optimiser, Subsets):
@@ -119,9 +123,9 @@ cdef class ArmIndexKernel(Kernel):
         tick(self, count)
 
     cdef bint can_skip(self, World world) except -1:
-        if not (self.formula.is_monotone and isinstance(world, ArmWorld)):
+        if not (self.formula.is_monotone and world.offer == ARMS):
             return False
-        return (<ArmWorld>world).feedback == self.feedback and not (self.clips and (<ArmWorld>world).is_gaussian)
+        return (<ArmWorld>world).feedback == self.feedback and ((<ArmWorld>world).family.is_binary or not self.clips)
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
         cdef Block* block = self.block
@@ -154,10 +158,11 @@ cdef inline void tick(ArmIndexKernel self, int64_t rounds) noexcept nogil:
 cdef inline double reward_of(ArmIndexKernel self, double outcome) noexcept nogil:
     if self.clips:
         outcome = min(max((outcome - self.low) / self.width, 0.0), 1.0)
-    return 1 - outcome if self.shift else outcome
+    return self.shift + self.optimiser.sign * outcome
 
 
 cdef inline double gain_of(ArmIndexKernel self, Py_ssize_t arm, double level) noexcept nogil:
+    self.formula.arm = arm
     return index_of(self.formula, self.totals[arm], self.plays[arm], level) - self.shift
 
 
@@ -244,19 +249,20 @@ cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept
     """Whether the incumbent, in its order, is played in all these rounds while its arms stay in their corridors."""
     cdef double early = self.formula.level(self.block.rounds), above = INFINITY, read = 1, looks = rounds
     cdef double zero = reward_of(self, 0), step = reward_of(self, 1) - zero  # an outcome x is worth zero + step × x
-    cdef double least = min(zero, zero + step), most = max(zero, zero + step), chance, mean, stray, plays, edge
+    cdef double least = zero + step * world.family.least, most = zero + step * world.family.most
+    cdef double mean, stray, plays, edge
     cdef Py_ssize_t i, arm
-    if world.is_gaussian:
-        least, most = -INFINITY, INFINITY
+    cdef Law law
+    least, most = min(least, most), max(least, most)
     for i in range(self.block.length):
         arm = self.incumbent[i]
-        plays, chance = self.plays[arm], world.means[arm]
+        plays, law, self.formula.arm = self.plays[arm], world.family.law(arm, world.means[arm]), arm
         if plays == 0:
             return False
         if self.feedback == CASCADE and i > 0:  # an arm is seen only in the rounds that reach it
             looks = min(looks, read * rounds + corridor(rounds, read * (1 - read), 1) if read else 0)
-        mean = zero + step * chance
-        stray = fabs(step) * corridor(looks, world.variances[arm], not world.is_gaussian and 0 < chance < 1)
+        mean = zero + step * law.mean
+        stray = fabs(step) * corridor(looks, law.variance, max(law.spreads[BELOW], law.spreads[ABOVE]))
         if self.optimiser.is_ordered and i > 0:
             edge = -lowest_mean(-self.totals[arm], plays, looks, -mean, -most, stray)
             if not self.formula.versus(edge, plays, self.block.late, above) < above:
@@ -264,7 +270,7 @@ cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept
         edge = lowest_mean(self.totals[arm], plays, looks, mean, least, stray)
         above = self.formula.at(edge, plays + looks, early)
         self.bounds[arm] = above - self.shift
-        read *= 1 - chance
+        read *= 1 - law.mean
     return wins(self, NULL, &self.chosen[0])
 
 

@@ -6,6 +6,7 @@
 from libc.math cimport INFINITY
 
 from tsfast._core.base.kernel cimport Store
+from tsfast._core.problems.family cimport Family
 
 cdef extern from *:
     const double LARGEST_INDEX "1e290"  # a tried unit's index lies within ± this, so sums of indices are finite
@@ -15,6 +16,10 @@ cdef class Formula:
     cdef readonly bint is_monotone
     cdef bint is_cheap  # whether `fill` takes only a few nanoseconds a unit
     cdef Store store    # its kernel's, which is told if the formula fails
+    # A formula with a family takes unscaled means: of outcomes, or of minus the outcomes where those are costs. Only
+    # the kernel with an index for each arm runs it, and that sets `arm` before it asks for an arm's index.
+    cdef Family family
+    cdef Py_ssize_t arm
 
     # All that the index needs of t, worked out once for many units.
     cdef double level(self, double t) noexcept nogil

@@ -1,7 +1,9 @@
 """The indices of UCB1 and KL-UCB, and a user's own."""
 
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
-from libc.math cimport exp, expm1, fabs, isnan, log, log1p, sqrt
+from libc.math cimport fabs, isnan, log, sqrt
+
+from tsfast._core.problems.family cimport Family, bernoulli_divergence, bernoulli_rise
 
 ctypedef double (*IndexFunction)(double mean, double plays, double t) noexcept nogil
 ctypedef double (*IndexFunctionWithData)(double mean, double plays, double t, void* data) noexcept nogil
@@ -84,7 +86,7 @@ cdef class DivergenceFormula(Formula):
     cdef double at(self, double mean, double plays, double level) noexcept nogil:
         if mean >= 1 or level <= 0:
             return min(mean, 1.0)
-        return min(mean + rise(mean, level / plays), BELOW_ONE)  # rounding must not tie it with a mean of 1
+        return min(mean + bernoulli_rise(mean, level / plays), BELOW_ONE)  # rounding must not tie it with a mean of 1
 
     cdef double versus(self, double mean, double plays, double level, double bar) noexcept nogil:
         # The divergence is the integral of (q - mean) / (q (1 - q)) from the mean to the bar. Bounding the variance
@@ -99,43 +101,29 @@ cdef class DivergenceFormula(Formula):
                 return INFINITY
             if plays * (step - blur) * (step - blur) > 2 * level * most:
                 return -INFINITY
-            spent = (plays * divergence(mean, step) - level) * least
+            spent = (plays * bernoulli_divergence(mean, step) - level) * least
             if fabs(spent) > 2 * plays * (step + blur) * blur:
                 return -INFINITY if spent > 0 else INFINITY
         return self.at(mean, plays, level)
 
 
-cdef inline double divergence(double p, double step) noexcept nogil:
-    """KL(p ‖ p + step). Its error is a few last bits of the step, which at 10^15 plays log(p / q) would swamp."""
-    return -(p * log1p(step / p) if p > 1e-300 else 0) - (1 - p) * log1p(-step / (1 - p))
+cdef class FamilyFormula(DivergenceFormula):
+    """The same, with any family's divergence. Where `sign` is -1 the arms are costs, and it is minus the least q."""
 
+    cdef double sign
 
-cdef double rise(double p, double allowance) noexcept nogil:
-    """The step at which the divergence reaches the allowance, by Halley's method."""
-    cdef double variance = p * (1 - p), u, step, excess, q, slope, change, most = 1 - p
-    cdef Py_ssize_t _
-    if p == 0:
-        return -expm1(-allowance)
-    if allowance < 0.5 * variance:  # invert the power series, which leaves an error of order variance × u^4
-        u = sqrt(2 * allowance / variance)
-        step = variance * u * (1 + u * ((1 - 2 * p) * (1.0 / 3) + u * (1 - 13 * variance) * (1.0 / 36)))
-        if u < 1e-4:
-            return step
-    else:  # three upper bounds: Pinsker's, that of a variance of q, and the one that drops -p log q
-        u = (p * log(p) - allowance) / (1 - p)
-        step = min(sqrt(allowance / 2), allowance + sqrt(allowance * (allowance + 2 * p)))
-        step = most = min(step, (1 - p) * (1 - exp(u)) if u < -0.5 else step)
-    for _ in range(60):
-        q = p + step
-        if not (0 < step and q < BELOW_ONE):
-            break
-        excess, slope = divergence(p, step) - allowance, step / (q * (1 - q))
-        change = excess / slope
-        change /= max(1 - 0.5 * change * (1 / step - (1 - 2 * q) / (q * (1 - q))), 0.5)
-        step = min(step - change, (step + most) / 2)
-        if fabs(change) <= 4e-6 * min(step, 1 - q) + 2e-16 * q:  # the next change would be its cube
-            break
-    return step
+    def __init__(self, double loglog, Family family not None, double sign):
+        DivergenceFormula.__init__(self, loglog)
+        self.family, self.sign = family, sign
+
+    cdef double at(self, double mean, double plays, double level) noexcept nogil:
+        if level <= 0:
+            return mean
+        mean = max(self.sign * mean, self.family.least)  # a corridor's edge may lie outside the support
+        return self.sign * self.family.bound(self.arm, mean, level / plays, self.sign > 0)
+
+    cdef double versus(self, double mean, double plays, double level, double bar) noexcept nogil:
+        return self.at(mean, plays, level)
 
 
 cdef class CompiledFormula(Formula):

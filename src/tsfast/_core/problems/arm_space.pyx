@@ -9,21 +9,24 @@ from tsfast._core.actions.optimiser cimport Optimiser, length_of
 from tsfast._core.actions.subsets cimport Subsets
 from tsfast._core.base.space cimport POSITION, SCALAR, SHORTENED, TUPLE, Space
 from tsfast._core.base.status cimport BAD_ACTION, BAD_OBSERVATION, OK
+from tsfast._core.problems.family cimport Family
 from tsfast._core.problems.feedback cimport CASCADE, FULL, MEAN, SUM, Feedback, feedback_named
 
-cdef double LARGEST = 1e100  # of a Gaussian observation: its square, times any count, is finite
-cdef double SLACK = 1e-6     # how far a mean of Bernoulli outcomes may be from a fraction: float32 is within it
+cdef double LARGEST = 1e100  # of any observation: its square, times any count, is finite
+cdef double SLACK = 1e-6     # how far a mean of whole outcomes may be from a fraction, or what share of one above 1
 LARGEST_OBSERVATION, MEAN_SLACK = LARGEST, SLACK
 
 
 cdef class ArmSpace(Space):
     cdef Optimiser optimiser
     cdef Feedback feedback
-    cdef bint is_gaussian, takes_fractions, takes_any_arms
+    cdef double least, most  # of one outcome
+    cdef bint is_whole, takes_any_arms
     cdef uint8_t[::1] marks
 
-    def __init__(self, Optimiser optimiser not None, str feedback, bint is_gaussian=False, bint takes_fractions=False):
-        self.optimiser, self.is_gaussian, self.takes_fractions = optimiser, is_gaussian, takes_fractions
+    def __init__(self, Optimiser optimiser not None, Family family not None, str feedback, bint takes_fractions=False):
+        self.optimiser, self.is_whole = optimiser, family.is_whole and not takes_fractions
+        self.least, self.most = max(family.least, -LARGEST), min(family.most, LARGEST)
         self.feedback, self.takes_any_arms = feedback_named(feedback, optimiser.width), isinstance(optimiser, Subsets)
         self.action_width = optimiser.width
         self.observation_width = optimiser.width if self.feedback == FULL else 1
@@ -104,24 +107,29 @@ cdef inline bint are_distinct(ArmSpace self, const int64_t* arms, Py_ssize_t len
 
 cdef inline bint admit_observation(ArmSpace self, double* observation, Py_ssize_t length) noexcept nogil:
     """Whatever stands in the places that an action leaves over is ignored, and becomes 0."""
-    cdef Py_ssize_t i, highest = length if self.feedback == SUM else 1
-    cdef double hits
+    cdef Py_ssize_t i
+    cdef double hits, highest = min(length * self.most, LARGEST) if self.feedback == SUM else self.most
     if self.feedback == CASCADE:
         return -1 <= observation[0] < length and observation[0] == rint(observation[0])
-    if self.feedback == MEAN and not (self.is_gaussian or self.takes_fractions):
+    if self.feedback == MEAN and self.is_whole:
         hits = rint(observation[0] * length)
-        if not (0 <= hits <= length and fabs(observation[0] - hits / length) <= SLACK):
+        if not (0 <= hits <= length * highest and fabs(observation[0] * length - hits) <= SLACK * max(hits, length)):
             return False
         observation[0] = hits / length
         return True
     for i in range(self.observation_width):
         if i >= length:
             observation[i] = 0
-        elif self.is_gaussian:
-            if not fabs(observation[i]) <= LARGEST:
-                return False
-        elif not 0 <= observation[i] <= highest:
+        elif not self.least <= observation[i] <= highest:
             return False
-        elif observation[i] != <Py_ssize_t>observation[i] and not self.takes_fractions:
+        elif self.is_whole and observation[i] < 2.0**53 and observation[i] != <int64_t>observation[i]:
             return False
     return True
+
+
+cdef class BanditSpace(ArmSpace):
+    """One arm a round, where the action and the observation are each a plain number."""
+
+    def __init__(self, Optimiser optimiser not None, Family family not None, bint takes_fractions=False):
+        ArmSpace.__init__(self, optimiser, family, "full", takes_fractions)
+        self.action_form = self.observation_form = SCALAR

@@ -1,21 +1,23 @@
-# The one world over arms: a set of actions, Bernoulli or Gaussian arms, and a feedback.
+# The one world over arms: a set of actions, a family of outcomes, and a feedback.
 #
 # The reward is the optimiser's `sign` times the sum of the played arms' outcomes, or their mean under MEAN. Under MAX
-# and CASCADE it is 1 if any of them gave 1; those two and MEAN go only with subsets.
+# and CASCADE it is 1 if any of them gave 1; those two and MEAN go only with subsets, and those two only with rewards
+# of 0 or 1.
 
 from libc.stdint cimport int64_t, uint8_t
 
 from tsfast._core.actions.optimiser cimport Optimiser
 from tsfast._core.base.rng cimport Rng
 from tsfast._core.base.world cimport Score, World
+from tsfast._core.problems.family cimport Family
 from tsfast._core.problems.feedback cimport Feedback
 
 
 cdef class ArmWorld(World):
     cdef readonly Optimiser optimiser
     cdef Feedback feedback
-    cdef bint is_gaussian
-    cdef const double[::1] means, variances  # of one play of each arm
+    cdef readonly Family family              # every outcome is drawn through it
+    cdef const double[::1] means             # of one play of each arm
     cdef int64_t[::1] plays                  # the rounds in which each arm was in the action, seen or not
     cdef Score total                         # its reward is the sum of outcomes, which `score` scales
 
@@ -25,10 +27,9 @@ cdef class ArmWorld(World):
     cdef const int64_t[::1] standing  # 1 for an arm in every best subset, -1 for one in none, else 0
     cdef int64_t best_standing        # the sum of `standing` over a best subset, and over no other
 
-    cdef const double[::1] deviations
     cdef double unit                  # the reward for an outcome of 1
     cdef double tolerance             # the relative difference below which expected rewards are equal
-    cdef double cut                   # the least mean in a best subset
+    cdef double cut                   # the worst mean in a best subset
     cdef double best_hit, best_miss   # the chances that a best subset does, and does not, show a 1
     cdef const int64_t[::1] best      # one best action
     cdef uint8_t[::1] marks           # 1 for its arms

@@ -4,7 +4,7 @@ T × best - Σ plays × mean would cancel to nothing at large T, so regret is on
 """
 
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -12,30 +12,26 @@ import numpy as np
 
 from tsfast._core.actions.optimiser cimport length_of
 from tsfast._core.actions.subsets cimport Subsets
-from tsfast._core.base.rng cimport binomial, normal, uniform
-from tsfast._core.base.world cimport TableWorld, accumulate
+from tsfast._core.base.rng cimport Rng
+from tsfast._core.base.world cimport ARMS, TableWorld, accumulate
 from tsfast._core.problems.feedback cimport CASCADE, FULL, MAX, MEAN, feedback_named
 
 
 cdef class ArmWorld(World):
-    """The arms are Gaussian if `noise` gives each one's standard deviation, and otherwise Bernoulli."""
-
-    def __init__(self, Optimiser optimiser not None, means, str feedback, double tolerance, noise=None):
+    def __init__(self, Optimiser optimiser not None, Family family not None, means, str feedback, double tolerance):
         cdef const double[::1] truth = means
         cdef Py_ssize_t n = optimiser.n_arms
         self.optimiser, self.tolerance, self.n_counted = optimiser, tolerance, n
-        self.feedback, self.is_gaussian = feedback_named(feedback, optimiser.width), noise is not None
-        self.action_width = optimiser.width
+        self.feedback, self.family = feedback_named(feedback, optimiser.width), family
+        family.require_arms(n)
+        self.offer, self.action_width = ARMS, optimiser.width
         self.observation_width = optimiser.width if self.feedback == FULL else 1
         self.unit = optimiser.sign / (optimiser.width if self.feedback == MEAN else 1)
         self.has_standing = isinstance(optimiser, Subsets)
-        self.variances = np.square(noise) if self.is_gaussian else np.zeros(n)
-        self.means, self.deviations, self.marks = np.zeros(n), np.sqrt(self.variances), np.zeros(n, np.uint8)
+        self.means, self.marks = np.zeros(n), np.zeros(n, np.uint8)
         self.plays, self.standing = np.zeros((2, n), np.int64)
         self.best = np.zeros(optimiser.width, np.int64)
-        if not truth.shape[0] == self.variances.shape[0] == n or (
-            asks_any(self) and (self.is_gaussian or not self.has_standing)
-        ):
+        if truth.shape[0] != n or (asks_any(self) and not (family.is_binary and self.has_standing and self.unit > 0)):
             raise ValueError("these arms, actions and feedback do not go together")
         if not self.retarget(&truth[0]):
             raise ValueError("there is no action to play")
@@ -46,13 +42,12 @@ cdef class ArmWorld(World):
         for arm in range(self.n_counted):
             (<double*>&self.means[0])[arm], self.marks[arm] = truth[arm], 0
             self.optimiser.masked[arm] = self.optimiser.sign * truth[arm]
-            if not self.is_gaussian:
-                (<double*>&self.variances[0])[arm] = truth[arm] * (1 - truth[arm])
         if not self.optimiser.best(NULL, &self.optimiser.masked[0], <int64_t*>&self.best[0]):
             return False
         self.cut = INFINITY
         for i in range(length_of(&self.best[0], self.action_width)):
-            self.marks[self.best[i]], self.cut = 1, min(self.cut, truth[self.best[i]])
+            self.marks[self.best[i]], self.cut = 1, min(self.cut, self.optimiser.sign * truth[self.best[i]])
+        self.cut *= self.optimiser.sign
         if self.has_standing:
             rank_arms(self)
             any_hit(self, &self.best[0], &self.best_hit, &self.best_miss)
@@ -68,30 +63,20 @@ cdef class ArmWorld(World):
 
     cdef double play(self, Rng* rng, const int64_t* action, double* observation) noexcept nogil:
         cdef Py_ssize_t i, length = length_of(action, self.action_width)
-        cdef int64_t hit, hits = 0
-        cdef double total = 0
+        cdef double total
         if self.feedback == CASCADE:
             i = 0
-            while i < length and not uniform(rng) < self.means[action[i]]:
+            while i < length and self.family.draw(rng, action[i], self.means[action[i]]) == 0:
                 i += 1
             observation[0], total = i if i < length else -1, i < length
         elif self.feedback == FULL:
-            for i in range(length):
-                if self.is_gaussian:
-                    observation[i] = self.means[action[i]] + self.deviations[action[i]] * normal(rng)
-                else:
-                    hit = uniform(rng) < self.means[action[i]]
-                    observation[i] = hit
-                total += observation[i]
+            total = self.family.draw_each(rng, action, length, &self.means[0], observation)
             for i in range(length, self.action_width):
                 observation[i] = 0
         else:
-            if self.is_gaussian:
-                total = gaussian_total(self, rng, action, length, 1)
-            else:
-                for i in range(length):
-                    hits += uniform(rng) < self.means[action[i]]
-                total = hits > 0 if self.feedback == MAX else hits
+            total = self.family.draw_sum(rng, action, length, &self.means[0])
+            if self.feedback == MAX:
+                total = min(total, 1.0)
             observation[0] = total / length if self.feedback == MEAN else total
         record(self, action, length, 1, total)
         return observation[0] if self.feedback == MEAN else self.unit * total
@@ -101,15 +86,11 @@ cdef class ArmWorld(World):
     ) noexcept nogil:
         cdef Py_ssize_t i, length = length_of(action, self.action_width)
         cdef int64_t left = rounds
-        cdef double total = 0, mean
+        cdef double total = 0
         for i in range(self.action_width):
             seen[i], totals[i] = 0, 0
         for i in range(length):
-            seen[i], mean = left, self.means[action[i]]
-            if self.is_gaussian:
-                totals[i] = gaussian_total(self, rng, action + i, 1, rounds)
-            else:
-                totals[i] = binomial(rng, left, mean, 1 - mean)
+            seen[i], totals[i] = left, self.family.draw_total(rng, action[i], self.means[action[i]], left)
             if asks_any(self):
                 left -= <int64_t>totals[i]
             total += totals[i]
@@ -148,9 +129,9 @@ cdef class ArmWorld(World):
 cdef inline double scale_of(ArmWorld self, double mean) noexcept nogil:
     """What the tolerance for ties is relative to. Chances near 1 are told apart by their complements.
 
-    Adding a constant to Gaussian means changes no gap, so those tie only within their last few bits.
+    Other means tie only within their last few bits: adding a constant to Gaussian ones changes no gap.
     """
-    return (0 if self.is_gaussian else min(mean, 1 - mean)) + fabs(mean) / 256
+    return (min(mean, 1 - mean) if self.family.is_binary else 0) + fabs(mean) / 256
 
 
 cdef void rank_arms(ArmWorld self) noexcept nogil:
@@ -160,6 +141,7 @@ cdef void rank_arms(ArmWorld self) noexcept nogil:
     self.best_standing = 0
     for arm in range(self.n_counted):
         standing[arm] = (self.means[arm] > self.cut + margin) - (self.means[arm] < self.cut - margin)
+        standing[arm] *= <int64_t>self.optimiser.sign
         self.best_standing += standing[arm] == 1
 
 
@@ -191,17 +173,6 @@ cdef inline void record(
         gap = gap_of_sums(self, action)
     self.total.suboptimal += rounds * (gap > 0)
     self.total.regret += rounds * gap
-
-
-cdef inline double gaussian_total(
-    ArmWorld self, Rng* rng, const int64_t* arms, Py_ssize_t length, double rounds
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double mean = 0, variance = 0
-    for i in range(length):
-        mean += self.means[arms[i]]
-        variance += self.variances[arms[i]]
-    return rounds * mean + sqrt(rounds * variance) * normal(rng)
 
 
 cdef inline void any_hit(ArmWorld self, const int64_t* action, double* hit, double* miss) noexcept nogil:
@@ -258,7 +229,7 @@ cdef class RewardWorld(TableWorld):
 
     def __init__(self, ArmWorld arms not None, const int64_t[:, ::1] actions, rewards):
         shape = actions.shape[0], 2 if arms.feedback in (MAX, CASCADE) else arms.action_width + 1
-        if arms.is_gaussian or actions.shape[1] != arms.action_width or np.shape(rewards) != shape:
+        if not arms.family.is_binary or actions.shape[1] != arms.action_width or np.shape(rewards) != shape:
             raise ValueError("these arms, actions and rewards do not go together")
         self.action_width = self.observation_width = 1
         self.arms, self.actions, self.rewards, self.n_counted = arms, actions, rewards, shape[0]

@@ -1,4 +1,4 @@
-"""Truths for Gaussian arms."""
+"""Truths for arms with infinitely many outcomes: Gaussian, Poisson or exponential."""
 
 from __future__ import annotations
 
@@ -11,19 +11,19 @@ from tsfast._core.base.world import World
 from tsfast._core.problems.arm_world import ArmWorld
 from tsfast._problems.base import OverArms
 from tsfast._problems.nature import Nature
-from tsfast._problems.priors.gaussian import LARGEST, GaussianPrior, check_means
 
 
-class GaussianNature(Nature):
-    """A truth is a mean for each arm. The noise is the prior's."""
+class UnboundedNature(Nature):
+    """A truth is a mean for each arm. All else about their outcomes is the prior's family."""
 
     def __init__(self, arms: OverArms) -> None:
-        assert isinstance(arms.prior, GaussianPrior)
         self._arms, self._prior = arms, arms.prior
 
     def check(self, truth: Any) -> Floats:
         truth = containers.one_each("truth", truth, self._arms.structure._names)
-        means = check_means("truth", truth, 1, 100 * LARGEST)  # a draw may pass LARGEST
+        low, high = self._prior._mean_range
+        means = (checks.positives if low > 0 else checks.reals)("truth", truth, 1)
+        checks.reject("truth", means, (means < low) | (means > high), f"must lie between {low:g} and {high:g}")
         if len(means) != self._prior.n_arms:
             raise ValueError(f"truth must have shape ({self._prior.n_arms},), one mean an arm, not {means.shape}")
         return self._scorable("must not have a negative cost", means)
@@ -39,4 +39,4 @@ class GaussianNature(Nature):
         return means
 
     def world(self, truth: Floats) -> World:
-        return ArmWorld(self._arms.optimiser(), truth, self._arms.feedback, equality.TOLERANCE, self._prior.noise)
+        return ArmWorld(self._arms.optimiser(), self._arms.family, truth, self._arms.feedback, equality.TOLERANCE)

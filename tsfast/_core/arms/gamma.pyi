@@ -1,0 +1,16 @@
+from tsfast._base.checks import Floats
+from tsfast._core.problems.family import Family
+
+from .marginals import Marginals
+
+class GammaMarginals(Marginals):
+    def __init__(self, family: Family, power: int, prior_totals: Floats, prior_plays: Floats) -> None: ...
+    def posterior(self) -> tuple[Floats, Floats]: ...
+
+class PoissonMarginals(GammaMarginals):
+    def __init__(self, shape: Floats, rate: Floats) -> None: ...
+
+class ExponentialMarginals(GammaMarginals):
+    def __init__(self, shape: Floats, rate: Floats) -> None: ...
+
+def tail_bound(shape: float, point: float) -> float: ...
