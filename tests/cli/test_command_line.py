@@ -308,3 +308,29 @@ def test_a_truth_for_each_run(tsfast, table, truth):
     assert tsfast("run e.toml -o result", SHORT.replace("[0.2, 0.2, 0.36, 0.36, 0.488, 0.5904]", table))[0] == 0
     assert_same_arrays(ts.load("result"), ts.simulate(PROBLEM, truth, 100, runs=2, seed=0))
     assert "each run has its own" in tsfast("analyze result")[2]
+
+
+@pytest.mark.parametrize("name", ["own_rules.py", "own_constants.py", "means.npy", "other.png"])
+def test_no_output_replaces_an_input(tsfast, name, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "own_constants", raising=False)
+    Path("own_constants.py").write_text("")
+    Path("own_rules.py").write_text(
+        "import own_constants\nclass First:\n    def __init__(self, problem, rng): pass\n"
+        "    def select(self): return (0,)\n    def update(self, action, observation): pass\n"
+    )
+    for array in "means.npy", "other.png":
+        with open(array, "wb") as stream:
+            np.save(stream, [0.3, 0.6])
+    text = """horizon = 5
+output = "result"
+policy = { type = "CustomPolicy", factory = "own_rules.py:First" }
+problem = { type = "SubsetProblem", size = 1, feedback = "full", prior = { type = "BetaPrior", n_arms = 2 } }
+sweep = { "truth.file" = ["means.npy", "other.png"] }
+"""
+    before = Path(name).read_bytes()
+    assert tsfast("run e.toml", text)[0] == 0
+    for command in "run e.toml --csv", "run e.toml -o", "plot e.toml -o":
+        status, _, err = tsfast(f"{command} {name}")
+        assert status == 1 and Path(name).read_bytes() == before
+        assert ("not a tsfast file" if before and command == "run e.toml -o" else "already uses that file") in err

@@ -26,7 +26,16 @@ def _check_target(path: Path, *others: Path | None) -> None:
     if not path.resolve().parent.is_dir() or path.is_dir():
         raise ValueError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
     files.check_writable(path)
-    if any(other and other.resolve() == path.resolve() for other in others):
+    _check_unused(path, *others)
+
+
+def _check_unused(path: Path, *others: Path | None) -> None:
+    """The user's code, and all that it has imported, is in use too."""
+    is_used = any(other and other.resolve() == path.resolve() for other in others)
+    if not is_used and path.is_file():
+        code = (getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values()))
+        is_used = any(other and Path(other).is_file() and path.samefile(other) for other in (*others, *code))
+    if is_used:
         raise ValueError(f"cannot write {path}: this command already uses that file")
 
 
@@ -39,8 +48,10 @@ def run(arguments: Namespace) -> None:
     with checks.naming(arguments.file):
         file = ExperimentFile(arguments.file)
         job, output = file.job(), arguments.output or file.output
+    if output and output.is_file() and not output.stat().st_size:  # a job replaces no other file but its own
+        _check_unused(output, *file.inputs())
     if arguments.csv:
-        _check_target(arguments.csv, arguments.file, output)
+        _check_target(arguments.csv, output, *file.inputs())
     with contextlib.ExitStack() as stack:
         client, workers = None, file.settings.get("workers")
         if arguments.scheduler:
@@ -94,14 +105,15 @@ def analyze(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
-    source = arguments.file
+    source, inputs = arguments.file, [arguments.file]
     if not _is_saved(source) and source.suffix.lower() == ".toml":
         with checks.naming(source):
-            source = ExperimentFile(source).output
+            file = ExperimentFile(source)
+            source, inputs = file.output, file.inputs()
             if source is None or not source.exists():
                 raise ValueError("it has no stored result: use `tsfast run --output FILE`, and plot that file")
     image = arguments.output or arguments.file.with_suffix(".png")
-    _check_target(image, arguments.file, source)
+    _check_target(image, source, *inputs)
     stored = _load_results(source)
     checks.optional("matplotlib", "plot").use("Agg")
     figure = stored.plot(arguments.quantity, bounds=arguments.bounds).figure

@@ -44,12 +44,16 @@ class Case:
 
 class ExperimentFile:
     def __init__(self, path: Path) -> None:
-        self._folder, self.settings = path.parent, read_toml(path)
+        self._file, self._folder, self.settings = path, path.parent, read_toml(path)
         self._code = UserCode(path.parent)
         _check_keys(self.settings, KEYS, "")
         if "policy" in self.settings and "policies" in self.settings:
             raise ValueError("give policy or policies, not both")
         self.output = self._path("output", self.settings["output"]) if "output" in self.settings else None
+
+    def inputs(self) -> list[Path]:
+        """This file, and the arrays that it names at any point of its sweep."""
+        return [self._file, *(self._path("file", name) for name in _array_files(self.settings, ""))]
 
     def cases(self) -> Iterator[Case]:
         problems: dict[str, Problem] = {}  # points that differ elsewhere share one problem, and its tables
@@ -145,6 +149,14 @@ class ExperimentFile:
         if not isinstance(value, str):
             raise TypeError(f"{key} must be a path in quotes, not {value!r}")
         return self._folder / Path(value).expanduser()
+
+
+def _array_files(value: Any, key: str) -> list[str]:
+    if isinstance(value, dict):
+        return [name for inner, item in value.items() for name in _array_files(item, inner)]
+    if isinstance(value, list):
+        return [name for item in value for name in _array_files(item, key)]
+    return [value] if isinstance(value, str) and key.rpartition(".")[2] == "file" else []
 
 
 def _required(table: dict[str, Any], key: str, where: str, hint: str = "") -> Any:
