@@ -71,7 +71,10 @@ class Comparison(Mapping[str, Result], Saveable):
         return plots.plot(self, quantity, bounds, ax)
 
     def to_pandas(self) -> Any:
-        """Every result's table in one DataFrame, with columns for the label, the policy and a sweep's parameters."""
+        """Every result's table in one DataFrame, with columns for the label, the policy and a sweep's parameters.
+
+        Where a sweep's policies were given labels of their own, the column `policy_label` holds them.
+        """
         return export.to_pandas(self._tables())
 
     def to_csv(self, path: Any) -> None:
@@ -82,10 +85,20 @@ class Comparison(Mapping[str, Result], Saveable):
         """
         export.to_csv(self._tables(), path)
 
+    def _policy_labels(self) -> dict[str, str]:
+        """By label, what a sweep or a comparison called the policy: the label, less the point with which it begins."""
+        found = {}
+        for label, result in self.items():
+            point = "".join(f"{name}={value}, " for name, value in self._parameters[label].items())
+            found[label] = label.removeprefix(point) if label.startswith(point) else str(result.policy)
+        return found
+
     def _tables(self) -> list[export.Columns]:
-        tables = []
+        tables, keys = [], self._policy_labels()
+        has_keys = any(keys[label] not in (label, str(result.policy)) for label, result in self.items())
         for label, result in self.items():
             names, own = {"label": label, "policy": str(result.policy)}, result._columns()
+            names |= {"policy_label": keys[label]} if has_keys else {}
             swept = {key + "_" * (key in names | own): value for key, value in self._parameters[label].items()}
             tables.append(names | swept | own)
         return tables

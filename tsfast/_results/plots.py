@@ -75,7 +75,10 @@ def curves(results: Mapping[str, Plotted], quantity: str, ax: Any) -> Any:
             line.set_linestyle(DASHES[(twins - 1) % len(DASHES)])
         if result.runs > 1:
             margin = stdtrit(result.runs - 1, 0.975) * summary.standard_error(samples)
-            ax.fill_between(result.times, mean - margin, mean + margin, color=color, alpha=0.25, lw=0)
+            floor = 0 if quantity != "reward" and samples.min() >= 0 else -np.inf  # a few huge runs widen the band
+            ax.fill_between(
+                result.times, np.maximum(mean - margin, floor), mean + margin, color=color, alpha=0.25, lw=0
+            )
     band = " (mean and 95% confidence band)" * any(result.runs > 1 for result in results.values())
     ax.set(xscale="log", xlabel="rounds", ylabel=LABELS[quantity] + band)
     ax.grid(alpha=0.3)

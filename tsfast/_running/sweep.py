@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from tsfast._base import checks, containers
+from tsfast._base import checks, containers, memory
+from tsfast._base.caller import warn
 from tsfast._policies.base import Policy, Thompson, check_policy
 from tsfast._policies.indexed import UCB1
 from tsfast._problems.base import Problem
@@ -20,6 +22,7 @@ from . import dispatch
 from .job import Job
 
 Point = dict[str, Any]  # a value for each parameter of a sweep
+MOST_POINTS = 10**6
 
 
 def compare(
@@ -83,7 +86,7 @@ def compare(
 def sweep(
     build: Callable[..., tuple[Problem, Any]],
     parameters: Any,
-    horizon: float,
+    horizon: float | None = None,
     policies: Any = None,
     *,
     runs: int | None = None,
@@ -100,8 +103,8 @@ def sweep(
     Args:
         build: `build(**point)` returns a problem and a truth.
         parameters: A dict of lists, for every combination of their values. Or the points themselves, as a list of
-            dicts or the rows of a data frame.
-        horizon: As in `simulate`.
+            dicts or the rows of a data frame. At most a million points.
+        horizon: As in `simulate`. Leave it out to run each point to its own parameter `horizon`.
         policies: A list, or a dict from labels to policies. By default `Thompson()` alone.
         runs: As in `simulate`.
         seed: As in `simulate`.
@@ -135,12 +138,23 @@ def sweep(
             if not isinstance(case, tuple) or len(case) != 2:
                 raise TypeError(f"build must return (problem, truth), not {case!r:.60}")
             return {
-                label: Experiment.checked(*case, horizon, policy, root, checkpoints, skip)
+                label: Experiment.checked(*case, _horizon_of(point, horizon), policy, root, checkpoints, skip)
                 for label, policy in labelled.items()
             }
 
     job = sweep_job([(point, experiments(point)) for point in points_of(parameters)], runs, seed is None)
     return dispatch.complete(job, workers, executor, output, progress).outcome()
+
+
+def _horizon_of(point: Point, horizon: Any) -> Any:
+    if horizon is None and "horizon" not in point:
+        raise TypeError('sweep needs a horizon: give one, or a parameter called "horizon"')
+    if horizon is not None and not np.array_equal(point.get("horizon", horizon), horizon):
+        warn(
+            f"the parameter horizon only goes to build, and every point runs for {horizon} rounds whatever its label "
+            "says: leave out sweep's own horizon to use the points'"
+        )
+    return point["horizon"] if horizon is None else horizon
 
 
 def sweep_job(cases: list[tuple[Point, dict[str, Experiment]]], runs: int | None, seed_is_free: bool) -> Job:
@@ -163,15 +177,32 @@ def points_of(parameters: Any, name: str = "parameters") -> list[Point]:
     if hasattr(parameters, "columns") and hasattr(parameters, "to_dict"):  # a DataFrame has a point in each row
         parameters = parameters.to_dict("records")
     if isinstance(parameters, Mapping):
-        axes = [_in_order(f"{name}[{key!r}]", values, "a list of values") for key, values in parameters.items()]
+        axes = [_in_order(f"{name}[{k!r}]", _limited(name, v), "a list of values") for k, v in parameters.items()]
+        _require_few(name, math.prod(map(len, axes)))
         points = [dict(zip(parameters, values, strict=True)) for values in itertools.product(*axes)]
     else:
-        points = containers.items(name, parameters, "a dict of lists, or a list of dicts")
+        points = containers.items(name, _limited(name, parameters), "a dict of lists, or a list of dicts")
     if not points:
         raise ValueError(f"{name} has an empty list, which leaves nothing to run")
     if not all(isinstance(point, Mapping) and all(isinstance(key, str) for key in point) for point in points):
         raise TypeError(f"{name} must be a dict of lists or a list of dicts, keyed by name, not {parameters!r:.60}")
     return points
+
+
+def _limited(name: str, values: Any) -> Any:
+    """Refuse a huge range or an endless iterator before it is listed."""
+    values = list(itertools.islice(values, MOST_POINTS + 1)) if isinstance(values, Iterator) else values
+    if isinstance(values, list | range):
+        _require_few(name, len(values))
+    return values
+
+
+def _require_few(name: str, count: int) -> None:
+    if count > MOST_POINTS:
+        raise memory.TooLargeError(
+            f"{name} has at least {count:,} points, above the limit of {MOST_POINTS:,}: "
+            "give fewer values, or list just the points to run"
+        )
 
 
 def _in_order(name: str, values: Any, meaning: str) -> list[Any]:
