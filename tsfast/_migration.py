@@ -16,6 +16,7 @@ from ._core.agents.driver import Driver
 from ._engines import engine_for
 from ._engines.filter import FilterEngine
 from ._engines.propagation import PropagationEngine
+from ._problems.structures.matchings import matchings
 from ._results.result import Result
 from ._running.job import Job
 from ._storage import snapshot
@@ -78,3 +79,9 @@ def _store_the_problem_once(arguments: Arguments) -> Arguments:
     return {name: value for name, value in agents[0].items() if name != "state"} | {
         "states": [agent["state"] for agent in agents]
     }
+
+
+@migrates(1, matchings)
+def _keep_nodes_shared(arguments: Arguments) -> Arguments:
+    """Equal names were one node. Saying so spares the warning."""
+    return arguments | {"separate": False}

@@ -223,7 +223,7 @@ REFUSED = {
     "source and target must differ": lambda: ts.paths(DIAMOND, "s", "s"),
     "has a cycle.*costs=True.*directed=True": lambda: over("two-way", costs=False),
     "has a cycle.*cheapest path$": lambda: ts.CombinatorialProblem(
-        BETA, ts.paths(nx.cycle_graph(5, nx.DiGraph), 0, 2), "sum"
+        ts.BetaPrior(6), ts.paths(nx.DiGraph([*DIAMOND, ("b", "a")]), "s", "t"), "sum"
     ),
     "disconnected.*0 to 2": lambda: ts.spanning_trees([(0, 1), (2, 3)]),
     "disconnected.*0 to 3": lambda: ts.spanning_trees(LONELY),

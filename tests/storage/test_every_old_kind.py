@@ -4,6 +4,7 @@ import gzip
 import json
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -33,12 +34,15 @@ def assert_holds(outcome, expected, runs=3):
             assert getattr(result, name)[:runs].tolist() == values[:runs]
 
 
+@pytest.mark.filterwarnings("error:.*as both a first and a second node")
 @pytest.mark.parametrize(
     ("name", "form"),
     [(name, form) for name in CASES for form in ("file", "pickle") if (name, form) != ("custom", "file")],
 )
 def test_an_agent_keeps_what_it_learnt(name, form):
-    policy, expected = CASES[name]()[1], EXPECTED["agents"][name]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*as both a first and a second node")  # but loading must not warn
+        policy, expected = CASES[name]()[1], EXPECTED["agents"][name]
     if form == "pickle":
         agent = pickle.loads(PICKLES["agents"][name])
     else:

@@ -7,7 +7,7 @@ distribution over an arm's levels, and a particle picks a candidate for each arm
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from tsfast._core.base.seeds import Draws
 from tsfast._problems.priors.base import Prior
 from tsfast._problems.priors.bernoulli import GridPrior, ParticlePrior
 from tsfast._problems.priors.weights import Weights, draw_each
+
+MOST_IN_FULL = 2**26  # particles; no more fit in the default memory limit
 
 
 class DiscreteArms:
@@ -112,9 +114,16 @@ class DiscreteArms:
             checked.append((values.astype(np.int64) if is_whole else values).tolist())
         return checked
 
-    @property
-    def n_particles(self) -> int:
-        return math.prod(map(len, self.factors))
+    def listed_factors(self, read: Iterable[int]) -> list[Weights]:
+        """The factors whose combinations are the particles, where the actions depend on only these arms.
+
+        Nothing is ever learnt of the others, so leaving their candidates out changes no action. It does renumber the
+        particles, which users see, so it is done only where they would be too many to list.
+        """
+        if self.is_joint or math.prod(map(len, self.factors)) <= MOST_IN_FULL:
+            return self.factors
+        used, one = set(read), Weights.check("weights", None, 1)
+        return [factor if arm in used else one for arm, factor in enumerate(self.factors)]
 
     def varying(self, arms: Any) -> list[int]:
         """Those of `arms` that have more than one level, ascending."""

@@ -28,10 +28,11 @@ class DiscreteNature(NumberedNature):
     ) -> None:
         super().__init__(codec, cache, memory_limit)
         self._arms, self._readouts = arms, readouts
+        self._factors = arms.listed_factors(arm for readout in readouts for arm in readout.arms)
         self._last: tuple[Floats, Floats] | None = None  # a truth, and its outcomes
 
     def prior_factors(self) -> Sequence[Weights]:
-        return self._arms.factors
+        return self._factors
 
     def labellings(self) -> Iterator[Labelling]:
         is_joint, candidates = self._arms.is_joint, self._arms.candidates
@@ -43,7 +44,7 @@ class DiscreteNature(NumberedNature):
             yield Labelling(rows, labels, [0] if is_joint else readout.arms)
 
     def count_footprint(self) -> Footprint:
-        candidates, sizes = self._arms.candidates, list(map(len, self._arms.factors))
+        candidates, sizes = self._arms.candidates, list(map(len, self._factors))
         if self._arms.is_joint:
             patterns, cells = sizes * len(self._readouts), max(CHUNK, sizes[0] * len(self.observations))
         else:

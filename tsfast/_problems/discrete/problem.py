@@ -51,8 +51,8 @@ class DiscreteProblem(LabelledProblem):
 
     @property
     def n_particles(self) -> int:
-        """How many particles the prior has."""
-        return self._discrete.n_particles
+        """How many particles the prior has. Beyond 2^26, arms on which no action depends are left out of them."""
+        return math.prod(map(len, self._finite.prior_factors()))
 
     def best_action(self, means: Any) -> Any:
         """The first of the actions with the greatest expected reward.

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, KeysView, Mapping
+from collections.abc import Collection, Iterable, Iterator, KeysView, Mapping
 from typing import Any, NamedTuple
 
 from tsfast._base import checks, containers, memory
+from tsfast._base.caller import warn
 from tsfast._problems.labels import label
 
 Pairs = tuple[tuple[Any, Any], ...]
@@ -18,6 +19,7 @@ class Edges(NamedTuple):
     pairs: Pairs
     directed: bool
     nodes: Iterable[Any]  # those that the graph names apart from its edges, which may be on none
+    has_own_direction: bool  # whether the graph itself said if it is directed
 
 
 def read_edges(graph: Any, directed: bool | None, most: int | None) -> Edges:
@@ -27,9 +29,9 @@ def read_edges(graph: Any, directed: bool | None, most: int | None) -> Edges:
     kind, own = type(graph).__name__, None
     nodes: Iterable[Any] = ()
     if hasattr(graph, "is_directed") and hasattr(graph, "edges"):
-        own, nodes, graph = graph.is_directed(), getattr(graph, "nodes", ()), iter(graph.edges())
+        own, nodes, graph = graph.is_directed(), getattr(graph, "nodes", ()), _in_one_order(graph, graph.edges())
     elif is_edge_view(graph):  # perhaps with keys and data
-        own, graph = kind.startswith(("Out", "In")), (edge[:2] for edge in graph)
+        own, graph = kind.startswith(("Out", "In")), _in_one_order(_owner(graph), (edge[:2] for edge in graph))
     elif is_adjacency(graph):
         nodes, graph = graph, _adjacent_pairs(graph, directed)
     elif hasattr(graph, "columns") and {"source", "target"} <= set(graph.columns):
@@ -37,7 +39,33 @@ def read_edges(graph: Any, directed: bool | None, most: int | None) -> Edges:
     if own is not None and directed not in (None, own):
         raise ValueError(f"directed is {directed}, but graph is a {kind}: leave directed out")
     directed = bool(own or directed)
-    return Edges(node_pairs("graph", graph, EDGES, directed, most), directed, nodes)
+    return Edges(node_pairs("graph", graph, EDGES, directed, most), directed, nodes, own is not None)
+
+
+def _owner(view: Any) -> Any:
+    """The NetworkX graph of which this is all the edges, in their usual order."""
+    is_whole = getattr(view, "_nbunch", None) is None and not type(view).__name__.startswith("In")
+    return getattr(getattr(view, "_viewer", view), "_graph", None) if is_whole else None
+
+
+def _in_one_order(graph: Any, edges: Iterable[Any]) -> Iterator[Any]:
+    """A NetworkX subgraph may walk a set of its nodes, and the order of a set of strings differs between processes."""
+    if not hasattr(graph, "_NODE_OK") or not any(map(_has_text, graph)):
+        return iter(edges)
+    whole = graph
+    while hasattr(whole, "_NODE_OK"):
+        whole = whole._graph
+    ordered = [edge[:2] for edge in whole.edges if graph.has_edge(*edge)]
+    if ordered != list(edges):
+        warn(
+            "graph is a subgraph whose edges come in another order in each process, so the arms follow the whole "
+            "graph's order: give values for them in the order of problem.edges, or keyed by edge"
+        )
+    return iter(ordered)
+
+
+def _has_text(node: Any) -> bool:
+    return any(map(_has_text, node)) if isinstance(node, tuple | frozenset) else isinstance(node, str)
 
 
 def node_pairs(name: str, value: Any, meaning: str, directed: bool, most: int | None = None) -> Pairs:

@@ -4,28 +4,40 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from .reading import read_edges
 
 Route = tuple[Any, ...]
 
 
+class Advice(NamedTuple):
+    """What a caller's user can do about an edge that is given twice."""
+
+    parallel: str
+    opposite: str = ""  # where it is given once in each direction
+
+
+FOR_ROUTES = Advice("put a node of its own on a parallel edge", "pass directed=True if the two directions are separate")
+
+
 class Graph:
     """From anything that `read_edges` takes. An edge is known by its place in `edges`."""
 
-    def __init__(self, graph: Any, directed: bool | None, most_edges: int | None = None) -> None:
-        self.edges, self.directed, named = read_edges(graph, directed, most_edges)
+    def __init__(
+        self, graph: Any, directed: bool | None, most_edges: int | None = None, advice: Advice = FOR_ROUTES
+    ) -> None:
+        self.edges, self.directed, named, is_settled = read_edges(graph, directed, most_edges)
+        self.may_be_directed = not (self.directed or is_settled)
         self.leaving: dict[Any, dict[Any, int]] = {node: {} for edge in self.edges for node in edge}
         self.nodes = tuple(self.leaving)
         self.isolated = tuple(itertools.islice((node for node in named if node not in self.leaving), 1))  # the first
         self.entering = {node: {} for node in self.leaving} if self.directed else self.leaving
         for index, (tail, head) in enumerate(self.edges):
             if head in self.leaving[tail]:
-                raise ValueError(
-                    f"graph has the edge {(tail, head)!r} twice: put a node of its own on a parallel edge"
-                    + ", or pass directed=True if the two directions are separate" * (not self.directed)
-                )
+                is_opposite = self.may_be_directed and self.edges[self.leaving[tail][head]] != (tail, head)
+                other = f", or {advice.opposite}" * (is_opposite and bool(advice.opposite))
+                raise ValueError(f"graph has the edge {(tail, head)!r} twice: {advice.parallel}{other}")
             self.leaving[tail][head] = self.entering[head][tail] = index
 
     def check_pair(self, source: Any, destination: Any) -> None:

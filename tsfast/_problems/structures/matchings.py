@@ -11,11 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from tsfast._base import checks
+from tsfast._base.caller import warn
 from tsfast._core.actions.matchings import Matchings
 from tsfast._core.actions.optimiser import Optimiser
-from tsfast._problems.networks.reading import is_adjacency
+from tsfast._problems.networks.reading import is_adjacency, is_edge_view
+from tsfast._problems.networks.routes import Advice
 
-from .on_graph import GraphStructure
+from .on_graph import KEEP_ONE, GraphStructure
+
+APART = "pass separate=True if the edges' first and second nodes are of two kinds, each numbered by itself"
 
 
 class matchings(GraphStructure):
@@ -24,6 +29,8 @@ class matchings(GraphStructure):
     Args:
         graph: A list of `(node, node)` edges, a NetworkX graph, or anything else that `RoutingProblem` takes.
             The arms are its edges, in the order given, and their directions do not matter. At most 100,000 edges.
+        separate: Whether the first and the second nodes of the edges are of two kinds, so that in `(1, 1)` worker 1
+            meets task 1. By default equal names are one node, with a warning if a list has one in both places.
 
     Raises:
         ValueError: If the graph is not bipartite, or is too large.
@@ -35,14 +42,21 @@ class matchings(GraphStructure):
     """
 
     _member, _shares_ties = "a matching of the greatest size", False
-    _follows_directions = False
+    _advice = Advice(KEEP_ONE, APART)
 
-    def __init__(self, graph: Any) -> None:
-        super().__init__(graph, False if is_adjacency(graph) else None)
-        if len(set(map(frozenset, self.edges))) < self._n_arms:
+    def __init__(self, graph: Any, *, separate: bool | None = None) -> None:
+        self._separate = self._follows_directions = separate is not None and checks.flag("separate", separate)
+        is_networkx = hasattr(graph, "is_directed") or is_edge_view(graph)
+        if self._separate and is_networkx:
+            raise ValueError("a NetworkX graph says itself which nodes are one: leave separate out, or list the edges")
+        super().__init__(graph, self._separate if self._separate or is_adjacency(graph) else None)
+        if not self._separate and len(set(map(frozenset, self.edges))) < self._n_arms:
             raise ValueError("graph joins two nodes in both directions, but a matching's edges have none: keep one")
         ends = self._ends()
-        neighbours: list[list[int]] = [[] for _ in self._graph.nodes]
+        if self._separate:
+            ends = np.unique(2 * ends + [0, 1], return_inverse=True)[1].reshape(-1, 2)
+        self._n_nodes = int(ends.max()) + 1
+        neighbours: list[list[int]] = [[] for _ in range(self._n_nodes)]
         for tail, head in ends.tolist():
             neighbours[tail].append(head)
             neighbours[head].append(tail)
@@ -51,7 +65,15 @@ class matchings(GraphStructure):
             raise ValueError(
                 f"graph is not bipartite: the edge {self.edges[edge]!r} is on a cycle of odd length. "
                 "If both sides are numbered from 0, give their nodes different names"
+                + f", or {APART}"
+                * (not is_networkx)
             )
+        if separate is None and not (is_networkx or is_adjacency(graph)):
+            for node in np.intersect1d(ends[:, 0], ends[:, 1])[:1]:
+                warn(
+                    f"graph has {self._graph.nodes[node]!r} as both a first and a second node, and these count as one: "
+                    f"{APART}, or separate=False if not"
+                )
         spare = _spare_nodes(neighbours, _partners(ends, side))
         needed = np.zeros(len(side), bool)
         needed[ends[spare[ends[:, ::-1]]]] = True
@@ -63,8 +85,11 @@ class matchings(GraphStructure):
         self._shortest = self._width = int(is_row.sum())
 
     def _optimiser(self, costs: bool = False) -> Optimiser:
-        n_columns = len(self._graph.nodes) - self._width
+        n_columns = self._n_nodes - self._width
         return Matchings(self._n_arms, self._width, n_columns, self._rows, self._columns, self._arms, costs)
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"separate": self._separate}
 
 
 def _sides(neighbours: list[list[int]]) -> np.ndarray:

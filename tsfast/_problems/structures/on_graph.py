@@ -10,9 +10,12 @@ import numpy as np
 
 from tsfast._base import containers, memory
 from tsfast._problems.base import Action, Structure
-from tsfast._problems.networks.routes import Graph
+from tsfast._problems.networks.routes import FOR_ROUTES, Graph
 from tsfast._storage.recipe import Recipe
 
+KEEP_ONE = (
+    "keep one edge between two nodes, as networkx.Graph(graph) does, or give the actions as a list of sets of arms"
+)
 MOST_EDGES = 100_000  # so that one call of an optimiser cannot hold off Ctrl-C
 
 # A graph's actions are listed, and most of them counted, by search. These keep that to seconds.
@@ -23,10 +26,11 @@ MOST_EFFORT = 20_000_000  # searches × edges
 class GraphStructure(Structure, Recipe):
     """The arms are a graph's edges."""
 
+    _advice = FOR_ROUTES
     _follows_directions = True
 
     def __init__(self, graph: Any, directed: bool | None) -> None:
-        self._graph = Graph(graph, directed, MOST_EDGES)
+        self._graph = Graph(graph, directed, MOST_EDGES, self._advice)
         self._n_arms = len(self._graph.edges)
         self._names = containers.edge_names(self.edges, self._graph.directed and self._follows_directions)
 

@@ -13,6 +13,7 @@ from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.actions.paths import Paths
 from tsfast._problems.base import Action
 from tsfast._problems.labels import label
+from tsfast._problems.networks.cycles import forward_order
 
 from .on_graph import MOST_EFFORT, GraphStructure
 
@@ -21,7 +22,8 @@ class paths(GraphStructure):
     """The paths from `source` to `target` that visit no node twice, as the actions of a `CombinatorialProblem`.
 
     The arms are the edges, in the order given. A graph with a cycle needs `costs=True` on the problem, and a negative
-    draw of an edge's cost then counts as 0. Without a cycle, draws count as they are.
+    draw of an edge's cost then counts as 0. Without one, draws count as they are. A loop, or a cycle off to the side
+    of every path, does not count.
 
     Args:
         graph: A list of `(node, node)` edges, a NetworkX graph, or anything else that `RoutingProblem` takes.
@@ -47,6 +49,7 @@ class paths(GraphStructure):
             raise ValueError(f"source and target must differ, but both are {source!r}")
         self._graph.check_way(f"there is no path from {source!r} to {target!r}", source, target)
         order = self._topological_order()
+        has_cycle, order = order is None, order or forward_order(self._graph, source, target)
         self._is_cyclic, self._shares_ties = order is None, order is not None
         # Keep the nodes on some way from the source to the target, and number them from one to the other.
         left = self._graph.distances(target, set())
@@ -60,7 +63,7 @@ class paths(GraphStructure):
             if head in place and (place[head] not in (0, place[tail]) if order is None else place[head] > place[tail])
         ]
         self._n_nodes, self._arcs = len(place), np.array(arcs, np.int64)
-        self._shortest, self._width = left[source], len(place) - 1 if self._is_cyclic else self._longest()
+        self._shortest, self._width = left[source], len(reached) - 1 if has_cycle else self._longest()
 
     def _topological_order(self) -> list[Any] | None:
         """An order in which every path goes forward, or None if the graph has a cycle."""
@@ -98,7 +101,7 @@ class paths(GraphStructure):
         if self._is_cyclic and not costs:
             raise ValueError(
                 "the graph has a cycle, so its best path is too hard to find: pass costs=True for the cheapest path"
-                + ", or directed=True if its edges are one-way" * (not self._graph.directed)
+                + ", or directed=True if its edges are one-way" * self._graph.may_be_directed
             )
         tails, heads, arms = self._arcs.T
         lengths = self._shortest, self._width

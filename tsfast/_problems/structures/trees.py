@@ -9,8 +9,9 @@ import numpy as np
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.actions.trees import Trees
 from tsfast._problems.networks.reading import is_adjacency
+from tsfast._problems.networks.routes import Advice
 
-from .on_graph import GraphStructure
+from .on_graph import KEEP_ONE, GraphStructure
 
 MOST_COUNTED_NODES = 100  # an exact determinant takes n³ operations on ever longer integers
 
@@ -32,6 +33,7 @@ class spanning_trees(GraphStructure):
     """
 
     _member, _shares_ties = "a spanning tree", False
+    _advice = Advice(KEEP_ONE)
 
     def __init__(self, graph: Any) -> None:
         super().__init__(graph, False if is_adjacency(graph) else None)
