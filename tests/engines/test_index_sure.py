@@ -44,6 +44,13 @@ def test_an_agent_breaks_a_tie_after_any_count(edges):
     assert {agent.select() for _ in range(60)} == {direct, around}
 
 
+@pytest.mark.parametrize("count", [10**12, 10**13, 10**14, 10**15 - 2])
+def test_an_agent_ties_sums_just_where_its_optimiser_does(count):
+    agent = ts.Agent(over([(0, 1), (1, 2), (0, 2)], 3), ts.CKLUCB(), seed=0)
+    agent.update_many([(0, 1), (0, 2), (0, 2)], [(1, 1), (1, 0), (1, 1)], [count, 1, 1])
+    assert {agent.select() for _ in range(60)} == {agent.select(mask=[1, 1, 1]) for _ in range(60)}
+
+
 def in_every_order(means, build):
     """Each case has one rival, whose own arms always give the worse outcome."""
     return [(build(list(order)), [means[arm] for arm in order]) for order in itertools.permutations(means)]

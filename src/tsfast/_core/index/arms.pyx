@@ -169,7 +169,7 @@ cdef inline double gain_of(ArmIndexKernel self, Py_ssize_t arm, double level) no
 cdef inline void set_high(ArmIndexKernel self, Py_ssize_t arm) noexcept nogil:
     cdef double gain = gain_of(self, arm, self.block.late)
     if self.optimiser.varies and not self.optimiser.clips:  # the incumbent with arms added must win a tie too
-        gain += tie_margin(self.action_width, 2 * self.action_width * max(fabs(gain), 1.0))
+        gain += tie_margin(self.action_width, 3 * self.action_width * max(fabs(gain), 1.0))
     self.bounds[arm] = gain
 
 
@@ -188,7 +188,8 @@ cdef inline bint wins(ArmIndexKernel self, Rng* rng, int64_t* action) noexcept n
             self.bounds[arm] = min(self.bounds[arm], 0.0)
         magnitude += fabs(self.bounds[arm])
     if not self.optimiser.is_matroid:
-        margin = 1.25 * tie_margin(self.action_width, magnitude if magnitude else 1)  # a quarter covers rounding
+        # A rival may be a tie margin behind and still tie, and must end up more than one ahead. The rest is rounding's.
+        margin = 2.25 * tie_margin(self.action_width, magnitude if magnitude else 1)
         for i in range(self.block.length):
             self.bounds[self.incumbent[i]] -= margin
     self.optimiser.best(rng, &self.bounds[0], action)
