@@ -87,6 +87,25 @@ def test_masses_of_coupled_arms_are_the_integrals(feedback, truth, shape):
         assert log_mass == pytest.approx(log_integral(feedback, shape, counts, pair) - whole, abs=0.3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("feedback", "average", "share"), [("max", 0.1, 0), ("sum", 0.25, 0.1)])
+def test_masses_of_coupled_arms_are_as_near_as_the_manual_says(feedback, average, share):
+    rng, errors = np.random.default_rng(0), []
+    while len(errors) < 20:
+        truth, shape = np.sort(rng.uniform(0.02, 0.98, 3)), rng.choice([0.5, 1, 3])
+        plays = zip([(1, 2), (0, 2), (0, 1)], 10 ** rng.uniform([2.3, 1.3, 1], [3, 2.5, 2.2]), strict=True)
+        counts = {(i, j): rng.multinomial(int(n), chances(feedback, truth[i], truth[j])) for (i, j), n in plays}
+        found, whole = (
+            region_masses(subsets(3, 2, feedback, (shape, shape)), counts),
+            log_integral(feedback, shape, counts),
+        )
+        for pair, log_mass in (found or {}).items():
+            exact = log_integral(feedback, shape, counts, pair) - whole
+            errors.append(abs(log_mass - exact))
+            assert errors[-1] < 0.5 - share * exact
+    assert np.mean(errors) < average
+
+
 @pytest.mark.parametrize("feedback", ["max", "sum"])
 def test_masses_keep_their_digits_at_the_longest_horizon(feedback):
     def masses(plays):

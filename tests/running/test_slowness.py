@@ -16,6 +16,7 @@ from tsfast._cli import main
 from tsfast._running import slowness
 
 TIED = ts.SubsetProblem(ts.BetaPrior(2), 1, "full"), [0.5, 0.5]
+SUMS = ts.SubsetProblem(ts.BetaPrior(3), 2, "sum")
 EXECUTORS = {"threads": contextlib.nullcontext, "executor": lambda: ThreadPoolExecutor(1)}
 
 
@@ -60,7 +61,9 @@ def test_a_rising_pace_is_not(monkeypatch, rounds_at):
     ("case", "options", "reason"),
     [
         (TIED, {}, "Thompson is not skipping rounds: .*(settle|equal|tied)"),
-        (CASES["max-small"](), {"skip": False}, "skip=False"),
+        (CASES["max-small"](), {"skip": False}, "skip=False(?=.*then have the same law)"),
+        ((SUMS, [0.2, 0.5, 0.7]), {"skip": False}, "skip=False(?=.*close but not the same)"),
+        ((SUMS, [0, 0, 0.7]), {}, "tied at 0 or 1"),
         (TIED, {"policy": ts.CustomPolicy(lambda problem, rng: ts.Agent(problem)), "skip": False}, "in Python"),
     ],
 )

@@ -16,7 +16,6 @@ from tsfast._core.filter.model import Model
 from tsfast._core.filter.skipping import SkippingKernel
 from tsfast._core.filter.subset_models import LEAST_CHANCE, BetaSubsetModel, GridSubsetModel
 from tsfast._policies.base import Policy, Thompson
-from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior
@@ -179,7 +178,7 @@ class BetaFilterEngine(ArmFilterEngine):
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
-        return isinstance(problem, SubsetProblem) and isinstance(problem.prior, BetaPrior) and not problem.costs
+        return _are_subsets_under(BetaPrior, problem)
 
     def model(self, n_particles: int) -> Model:
         assert isinstance(self.arms.prior, BetaPrior)
@@ -204,7 +203,8 @@ class BetaFilterEngine(ArmFilterEngine):
 
     @property
     def slowness(self) -> Slowness:
-        return Slowness(self.obstacle or "the particle filter's posterior has not settled")
+        unsettled = "the particle filter's posterior has not settled, as happens where means are tied at 0 or 1"
+        return Slowness(self.obstacle or unsettled)
 
     def run_kernel(self) -> FilterKernel:
         if not self.can_skip:
@@ -227,7 +227,7 @@ class GridFilterEngine(ArmFilterEngine):
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
-        return isinstance(problem, SubsetProblem) and isinstance(problem.prior, GridPrior) and not problem.costs
+        return _are_subsets_under(GridPrior, problem)
 
     def prepare(self) -> None:
         super().prepare()
@@ -260,6 +260,11 @@ class GridFilterEngine(ArmFilterEngine):
     def means(self, unit: int, values: Floats) -> Floats:
         own = slice(self.first[unit], self.first[unit + 1])
         return self.level_means[own][np.searchsorted(self.levels[own], values)]
+
+
+def _are_subsets_under(kind: type, problem: Problem) -> bool:
+    arms = problem._arms
+    return arms is not None and arms.are_subsets and isinstance(arms.prior, kind) and not arms.costs
 
 
 def _cells(levels: Floats, first: Ints) -> tuple[Floats, Floats]:

@@ -21,6 +21,9 @@ from .slowness import Alarm, Watch
 
 LARGE_TABLES = 2**24  # bytes
 NOT_ASKED_TO_SKIP = Slowness("skip=False asks for every round", "Leave it out: the runs then have the same law")
+NOT_ASKED_TO_APPROXIMATE = NOT_ASKED_TO_SKIP._replace(
+    advice="Leave it out to skip rounds by another approximation, whose law is close but not the same"
+)
 
 
 def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) -> Job:
@@ -49,7 +52,8 @@ def _prepare(part: Runs) -> None:
     """Note what the job needs to know of an engine, since its tables may be let go."""
     engine = part.experiment.engine()
     part.exact = engine.exact
-    part.slowness = engine.slowness if part.experiment.skip or not engine.can_skip else NOT_ASKED_TO_SKIP
+    not_asked = NOT_ASKED_TO_SKIP if engine.exact else NOT_ASKED_TO_APPROXIMATE
+    part.slowness = engine.slowness if part.experiment.skip or not engine.can_skip else not_asked
     part.room = engine.peak_bytes() if engine.peak_bytes() > LARGE_TABLES else 0
 
 

@@ -40,6 +40,7 @@ def simulate(
         seed: An int, a `SeedSequence` or a `Generator`. The arrays do not depend on where the runs are played.
         checkpoints: The rounds at which to record, rounded to whole ones, or how many to space logarithmically.
         skip: Whether to jump over rounds in which nothing is decided. Exact runs have the same law either way.
+            The particle filter skips by another approximation, so its law is close but not the same.
         workers: Threads. By default one for each core.
         executor: A `concurrent.futures` executor or a Dask `Client`, to play the runs there instead.
         output: A file that stores runs as they finish. The same call resumes from it.
