@@ -1,6 +1,7 @@
 """The agent inside other loops."""
 
 import compiling
+import numba
 import numpy as np
 import pytest
 from harness import case
@@ -30,6 +31,27 @@ def test_agent_from_cython(measure, ratio, size, tmp_path):
     clicks.play(agent, truth, draws)
     measure("select and update from Cython, max-small", lambda: clicks.play(agent, truth, draws), len(draws))
     ratio("select and update from Cython, max-small", "Numba round, max-small", at_most=0.05)
+
+
+@numba.njit(nogil=True)
+def play_in_numba(agent, means, uniforms):
+    """The loop of examples/embedding/clicks.pyx."""
+    clicks = 0
+    for u in uniforms:
+        arms, miss = agent.select(), 1.0
+        for arm in arms:
+            miss *= 1 - means[arm]
+        agent.update(arms, u >= miss)
+        clicks += u >= miss
+    return clicks
+
+
+def test_agent_from_numba(measure, ratio, size):
+    problem, truth = case("max-small")
+    agent, draws = ts.Agent(problem, seed=0), np.random.default_rng(0).random(size(10**6, 100))
+    play_in_numba(agent, truth, draws)
+    measure("select and update from Numba, max-small", lambda: play_in_numba(agent, truth, draws), len(draws))
+    ratio("select and update from Numba, max-small", "select and update from Cython, max-small", at_most=1.3)
 
 
 def test_batch(measure, ratio, size):

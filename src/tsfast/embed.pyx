@@ -19,3 +19,21 @@ cdef class Agent:
         if self._driver == NULL:
             return NOT_INITIALISED
         return <Status>(<Driver>self._driver).update_from(action, observation, count)
+
+
+# The same as plain C functions, for Numba.
+
+cdef int select(void* agent, int64_t* action) noexcept nogil:
+    return (<Agent>agent).select(action)
+
+
+cdef int update(void* agent, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
+    return (<Agent>agent).update(action, observation, count)
+
+
+cdef int explain(void* agent, int status) except -1 with gil:
+    return (<Driver>(<Agent>agent)._driver).explain(status)
+
+
+_ADDRESSES = {"select": <size_t>&select, "update": <size_t>&update, "explain": <size_t>&explain}
+_STATUSES = {"action": BAD_ACTION, "observation": BAD_OBSERVATION, "count": BAD_COUNT, "prior": IMPOSSIBLE_OBSERVATION}

@@ -244,3 +244,29 @@ def test_other_processes_run_it_and_read_its_results_without_it(tmp_path):
     assert "in choose" in str(caught.value.__cause__)
     script = "import sys, tsfast; print(tsfast.load(sys.argv[1]).policy, 'cloudpickle' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "job"], text=True) == "IMED False\n"
+
+
+class Halves:
+    """Plays arm 0 for half of the horizon, and then arm 1."""
+
+    def __init__(self, problem, rng, horizon):
+        self.left = horizon // 2
+
+    def select(self):
+        return int(self.left <= 0)
+
+    def update(self, action, observation):
+        self.left -= 1
+
+
+def test_a_factory_that_requires_the_horizon_is_given_it():
+    policy = ts.CustomPolicy(Halves)
+    plays = [ts.simulate(ARMS, TRUTH, horizon, policy=policy).plays[0].tolist() for horizon in (10, 40)]
+    assert plays == [[5, 5, 0], [20, 20, 0]]
+    assert ts.simulate(ARMS, TRUTH, 10, policy=ts.CustomPolicy(functools.partial(Halves, horizon=4))).plays[0, 0] == 2
+    agent, batch = ts.Agent(ARMS, policy, horizon=2), ts.AgentBatch(ARMS, 2, policy, horizon=1)
+    assert play(pickle.loads(pickle.dumps(agent)), TRUTH, 2, 0) == [(0,), (1,)] and agent.policy is policy
+    assert copy.deepcopy(batch).select().tolist() == [[1], [1]]
+    for horizon, cause in (None, "give the agent horizon="), (0, "horizon must"):
+        with pytest.raises(ValueError, match=cause):
+            ts.Agent(ARMS, policy, horizon=horizon)

@@ -31,9 +31,10 @@ class Agent(CompiledAgent, Saveable):
         problem: What the agent plays.
         policy: By default `Thompson()`.
         seed: An int, a `SeedSequence` or a `Generator`. By default a fresh one.
+        horizon: The number of rounds to plan for, if the policy takes one. The agent does not stop there.
 
     Raises:
-        ValueError: If the policy cannot run on the problem, or would pass its `memory_limit`.
+        ValueError: If the policy needs a horizon, cannot run on the problem, or would pass its `memory_limit`.
 
     Examples:
         >>> agent = ts.Agent(ts.SubsetProblem(ts.BetaPrior(4), 2, "full"), seed=0)
@@ -42,19 +43,21 @@ class Agent(CompiledAgent, Saveable):
         (0, 1)
     """
 
-    __slots__ = ("_driver", "_engine", "_policy", "_problem", "_translates")  # a round reads them faster than a dict
+    __slots__ = ("_driver", "_engine", "_horizon", "_policy", "_problem", "_translates")  # quicker to read than a dict
 
-    def __init__(self, problem: Problem, policy: Policy | None = None, *, seed: Any = None) -> None:
+    def __init__(
+        self, problem: Problem, policy: Policy | None = None, *, seed: Any = None, horizon: float | None = None
+    ) -> None:
         problem, policy = check_problem(problem), check_policy(policy)
-        root = checks.seed_sequence(seed)
-        driver = _new_driver(problem, policy)
+        root, horizon = checks.seed_sequence(seed), _check_horizon(horizon)
+        driver = _new_driver(problem, policy, horizon)
         driver.kernel.start(root)
-        self._adopt(problem, policy, driver)
+        self._adopt(problem, policy, horizon, driver)
 
-    def _adopt(self, problem: Problem, policy: Policy, driver: Driver) -> None:
+    def _adopt(self, problem: Problem, policy: Policy, horizon: int | None, driver: Driver) -> None:
         self._attach(driver)
-        self._problem, self._policy, self._driver = problem, policy, driver
-        self._engine, self._translates = engine_for(problem, policy), not driver.space.action_form
+        self._problem, self._policy, self._horizon, self._driver = problem, policy, horizon, driver
+        self._engine, self._translates = engine_for(problem, policy, horizon), not driver.space.action_form
 
     @property
     def problem(self) -> Problem:
@@ -193,17 +196,25 @@ class Agent(CompiledAgent, Saveable):
         return self._driver.read(self._engine.action_probabilities, allowed)
 
     def _arguments(self) -> dict[str, Any]:
-        state = self._driver.read(snapshot.take, _context(self._problem, self._policy))
-        return {"problem": self._problem, "policy": self._policy, "state": state}
+        state = self._driver.read(snapshot.take, _context(self._problem, self._policy, self._horizon))
+        return {"problem": self._problem, "policy": self._policy, "horizon": self._horizon, "state": state}
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> Agent:
         problem, policy = check_problem(arguments["problem"]), check_policy(arguments["policy"])
-        driver = _new_driver(problem, policy)
-        snapshot.restore(driver.kernel, _context(problem, policy), arguments["state"])
+        horizon = _check_horizon(arguments.get("horizon"))
+        driver = _new_driver(problem, policy, horizon)
+        snapshot.restore(driver.kernel, _context(problem, policy, horizon), arguments["state"])
         agent = cls.__new__(cls)
-        agent._adopt(problem, policy, driver)
+        agent._adopt(problem, policy, horizon, driver)
         return agent
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when it meets an object that it does not know."""
+        from . import in_numba
+
+        return in_numba.type_of(self, self._problem._codec)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return *Saveable.__reduce__(self), dict(vars(self)) or None  # what a user or a subclass has added
@@ -212,10 +223,14 @@ class Agent(CompiledAgent, Saveable):
         return f"Agent({self._problem!r}, {self._policy}, after {self.rounds:,} rounds)"
 
 
-def _context(problem: Problem, policy: Policy) -> str:
-    return f"{problem._digest()} {policy!r} {engine_for(problem, policy).layout()}"
+def _check_horizon(horizon: Any) -> int | None:
+    return None if horizon is None else checks.integer("horizon", horizon, 1, checks.MAX_ROUNDS)
 
 
-def _new_driver(problem: Problem, policy: Policy) -> Driver:
-    engine = engine_for(problem, policy)
+def _context(problem: Problem, policy: Policy, horizon: int | None) -> str:
+    return f"{problem._digest()} {policy!r} {engine_for(problem, policy, horizon).layout()}"
+
+
+def _new_driver(problem: Problem, policy: Policy, horizon: int | None) -> Driver:
+    engine = engine_for(problem, policy, horizon)
     return Driver(engine.kernel(), engine.codec().space())

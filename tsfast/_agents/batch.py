@@ -30,6 +30,7 @@ class AgentBatch(Saveable):
         n_agents: How many there are.
         policy: By default `Thompson()`.
         seed: An int, a `SeedSequence` or a `Generator`. Each agent has a stream of its own.
+        horizon: As for an `Agent`.
 
     Raises:
         ValueError: If the policy cannot run on the problem, or the agents would pass its `memory_limit`.
@@ -42,12 +43,21 @@ class AgentBatch(Saveable):
         >>> batch.update(actions, [1, 0])
     """
 
-    def __init__(self, problem: Problem, n_agents: int, policy: Policy | None = None, *, seed: Any = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        n_agents: int,
+        policy: Policy | None = None,
+        *,
+        seed: Any = None,
+        horizon: float | None = None,
+    ) -> None:
         n_agents, root = checks.integer("n_agents", n_agents, 1), checks.seed_sequence(seed)
-        first = Agent(problem, policy, seed=checks.child_seed(root, 0))
+        agents = (Agent(problem, policy, seed=checks.child_seed(root, i), horizon=horizon) for i in range(n_agents))
+        first = next(agents)
         each = _bytes_of(first)
         memory.require(n_agents * each, problem.memory_limit, f"{memory.readable_count(n_agents)} agents")
-        self._adopt([first, *(Agent(problem, policy, seed=checks.child_seed(root, i)) for i in range(1, n_agents))])
+        self._adopt([first, *agents])
 
     def _adopt(self, agents: list[Agent]) -> None:
         self._agents, self._batch = agents, Batch(agent._driver for agent in agents)
@@ -134,12 +144,12 @@ class AgentBatch(Saveable):
         if self._batch.taught:
             raise RuntimeError("the batch is in the middle of an update: save it once that has returned")
         states = [agent._arguments()["state"] for agent in self]
-        return {"problem": self[0].problem, "policy": self[0].policy, "states": states}
+        return {"problem": self[0].problem, "policy": self[0].policy, "horizon": self[0]._horizon, "states": states}
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> AgentBatch:
         batch = cls.__new__(cls)
-        shared = {name: arguments[name] for name in ("problem", "policy")}
+        shared = {name: arguments.get(name) for name in ("problem", "policy", "horizon")}
         batch._adopt([Agent._rebuild(shared | {"state": state}) for state in arguments["states"]])
         return batch
 
