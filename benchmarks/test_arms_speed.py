@@ -178,3 +178,32 @@ def test_peak_memory_of_large_cases(note, size):
         peak = peak_megabytes(code)
         assert peak < 200
         note(f"peak memory of {name}: {peak:.0f} MB")
+
+
+RATES, FOUR_MEANS = {"Poisson": ts.PoissonPrior(4), "exponential": ts.GammaPrior(4)}, np.array([1, 1.5, 2, 2.5])
+
+
+@pytest.mark.parametrize("name", RATES)
+def test_numba_for_counts_and_durations(measure, size, name):
+    numba_round(measure, size, f"4 {name} arms", baselines.numba_gamma_loop, FOUR_MEANS, name == "Poisson", draws=4)
+
+
+@pytest.mark.parametrize("name", RATES)
+def test_counts_and_durations(measure, ratio, size, name):
+    (horizon, runs), label = size((10**12, 40), (1000, 1)), f"a run of 10^12, 4 {name} arms"
+    measure(label, playing(ts.Bandit(RATES[name]), FOUR_MEANS, horizon, runs), runs, repeats=3)
+    ratio(label, f"Numba round, 4 {name} arms", at_most=200_000)
+
+
+@pytest.mark.parametrize("name", ["subsets of size 1", "Bandit"])
+def test_an_agent_on_one_arm_a_round(measure, ratio, size, name):
+    problem, seen = (ts.Bandit(10), 0) if name == "Bandit" else (beta_arms(10)[0], (0,))
+    agent, rounds = ts.Agent(problem, seed=0), size(20_000, 10)
+
+    def play():
+        for _ in range(rounds):
+            agent.update(agent.select(), seen)
+
+    measure(f"an agent's round, {name}", play, rounds, repeats=15)
+    if name == "Bandit":
+        ratio("an agent's round, Bandit", "an agent's round, subsets of size 1", at_most=1.05)

@@ -115,7 +115,9 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
         if not self._is_classic:
             return self.kernel()
         assert self.reward_range is not None
-        return TableIndexKernel(self.policy._formula(), reward_laws(self.problem).scaled(self.reward_range))
+        low, high = self.reward_range  # of an outcome, where the table has rewards
+        scaled = reward_laws(self.problem).scaled((-high, -low) if self.arms.costs else (low, high))
+        return TableIndexKernel(self.policy._formula(), scaled)
 
     def world(self, truth: Floats) -> World:
         return reward_laws(self.problem).world(truth) if self._is_classic else super().world(truth)

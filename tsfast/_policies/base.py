@@ -76,7 +76,7 @@ class Thompson(Policy):
 class LinearThompson(Policy):
     """Thompson sampling that supposes Gaussian arms, whatever the problem's prior says.
 
-    It takes any problem over arms with full, sum or mean feedback, whether they are Bernoulli or Gaussian, and
+    It takes any problem over arms with full, sum or mean feedback, whatever their outcomes are, and
     cascades. Its runs have exactly this policy's law, so results have `exact == True`.
 
     Args:

@@ -72,6 +72,9 @@ class UCB1(WithConstant, Decoupled):
 class KLUCB(WithConstant, Decoupled):
     """Play the action with the largest q such that plays × KL(mean ‖ q) <= log t + loglog × log log t, after t rounds.
 
+    On Gaussian, Poisson or exponential arms with no `reward_range`, KL is that family's own divergence. Otherwise it is
+    Bernoulli's, of the scaled rewards.
+
     Args:
         reward_range: As in `UCB1`.
         loglog: At least 0. A threshold below 0 counts as 0.
@@ -92,7 +95,7 @@ class CUCB(WithConstant):
     """Play the best action as if each arm's mean were mean + sqrt(exploration × log t / plays), after t rounds.
 
     It needs to see arms one by one, under full feedback or in a cascade. Where the arms are costs, the root is
-    subtracted. Gaussian outcomes are not scaled, so give them an `exploration` of at least twice their variance.
+    subtracted. Unbounded outcomes are not scaled: give Gaussian ones an `exploration` of at least twice their variance.
 
     Args:
         exploration: At least 0.
@@ -112,8 +115,8 @@ class CUCB(WithConstant):
 class CKLUCB(WithConstant):
     """Play the best action as if each arm's mean were its `KLUCB` index.
 
-    It needs to see Bernoulli arms one by one, under full feedback or in a cascade. Where the arms are costs, it takes
-    the smallest q that meets the threshold.
+    It needs to see arms one by one, under full feedback or in a cascade, and takes the divergence of their family.
+    Where the arms are costs, it takes the smallest q that meets the threshold.
 
     Args:
         loglog: As in `KLUCB`.
@@ -142,7 +145,7 @@ class IndexPolicy(Indexed):
             taken to be 1 - index(1 - mean, plays, t).
         monotone: Declares that the index never falls with `mean` or `t`, nor rises with `plays`, so that rounds may be
             skipped. This is spot-checked before the first round, which cannot prove it.
-        reward_range: As in `UCB1`. With `per_arm` it is the range of one arm's outcome, and without it Gaussian
+        reward_range: As in `UCB1`. With `per_arm` it is the range of one arm's outcome, and without it unbounded
             outcomes are not scaled.
         name: The label in tables and plots. By default it is the function's name.
 
