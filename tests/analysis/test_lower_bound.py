@@ -58,3 +58,15 @@ def test_a_solver_that_is_wrong_is_not_believed(monkeypatch):
     analysis = ts.analyze(ts.SubsetProblem(ts.geometric_grid(4, 0.5, 3), 2, "max"), [0.5, 0.5, 0.75, 0.75])
     with pytest.raises(ValueError, match="only placed the constant between"):
         analysis.lower_bound()
+
+
+def test_an_empty_bound_says_so(pyplot, recwarn):
+    truth, sampled = [0.3, 0.6], np.random.default_rng(0).random((200, 2))
+    problem = ts.Bandit(ts.ParticlePrior([*sampled, truth]))
+    with pytest.warns(UserWarning, match="matches the truth on the best action, so the bound is empty"):
+        bound = ts.analyze(problem, truth).lower_bound()
+    assert bound.constant == 0 and bound.is_empty and "is empty" in ts.analyze(problem, truth).report(100, 0.1)
+    note = ts.simulate(problem, truth, 10).plot("regret", bounds=True).texts[0].get_text()
+    assert "is empty" in " ".join(note.split())
+    bound = ts.analyze(ts.Bandit(ts.ParticlePrior([*sampled, truth, [0.9, 0.6]])), truth).lower_bound()
+    assert bound.constant > 0 and not bound.is_empty and not recwarn

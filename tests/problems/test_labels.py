@@ -60,6 +60,8 @@ def test_priors_follow_the_graph(costs):
     beta = pickle.loads(pickle.dumps(ts.BetaPrior(3, costs, COSTS[::-1] if costs is COSTS else costs)))
     assert roads(beta).prior.a.tolist() == roads(beta).prior.b.tolist() == IN_ORDER
     assert roads(ts.GaussianPrior(3, costs, 2)).prior.mean.tolist() == IN_ORDER
+    for counts in ts.PoissonPrior(3, costs), ts.GammaPrior(3, costs):
+        assert roads(counts).prior.shape.tolist() == IN_ORDER
     grid = ts.GridPrior(each(lambda cost: [cost], costs))
     for prior in grid, ts.ParticlePrior([costs]), ts.ParticlePrior(pd.DataFrame([dict(costs)])):
         for problem, truth in [
@@ -161,6 +163,15 @@ def test_labels_that_only_number_rows_or_columns_say_nothing():
     assert subsets(2).best_action(pd.Series([0.1, 0.9], index=[7, 3])) == (1,)
 
 
+def test_a_plain_bandit_reads_keys_too():
+    problem = ts.Bandit(3)
+    agent, batch = ts.Agent(problem), ts.AgentBatch(problem, 2)
+    assert problem.best_action({2: 0.1, 0: 0.3, 1: 0.2}) == agent.select(mask={2: 0, 0: 1, 1: 0}) == 0
+    agent.update_many([2, 0], pd.DataFrame([{2: 1}, {0: 0}]))
+    batch.update([2, 0], pd.DataFrame([{2: 1}, {0: 0}]))
+    assert shapes(agent) == [(1, 2), (1, 1), (2, 1)] and shapes(batch[0])[2] == (2, 1)
+
+
 def test_schedules_in_bulk_are_read_by_job_and_by_machine():
     problem = ts.SchedulingProblem(ts.GammaPrior(3), 2)
     action, totals = {2: 1, 0: 0, 1: 0}, {1: 5.0, 0: 1.0}
@@ -204,7 +215,7 @@ def test_a_missing_click_is_no_click(clicks):
 
 
 SQUARE = [("s", "a"), ("a", "t"), ("t", "b"), ("b", "s"), ("s", "c"), ("c", "t")]
-STRUCTURES = [lambda edges: ts.paths(edges, "s", "t"), ts.spanning_trees, ts.matchings]
+STRUCTURES = [lambda edges: ts.paths(edges, "s", "t"), ts.spanning_trees, lambda e: ts.matchings(e, separate=False)]
 
 
 @settings(max_examples=25)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import checks, containers
+from tsfast._base.caller import warn
 from tsfast._base.checks import Floats, Ints
 from tsfast._problems.base import Problem
 
 from . import text
 from .conditions import Refused
-from .lower import LowerBound, lower_bound
+from .lower import EMPTY, LowerBound, lower_bound
 from .setting import Setting, threshold
 from .upper import closed_forms
 from .upper.interval import PathBound, path_bound
@@ -162,8 +163,11 @@ class Analysis:
         return closed_forms.evaluate(name, self._setting, threshold(horizon, epsilon))
 
     def lower_bound(self) -> LowerBound:
-        """The least regret per unit of log T, and the plays that reach it."""
-        return lower_bound(self._setting)
+        """The least regret per unit of log T, and the plays that reach it. It warns if the bound is empty."""
+        found = lower_bound(self._setting)
+        if found.is_empty:
+            warn(f"{EMPTY}. Sampled particles never match: a grid, or a continuous prior, has ones that do")
+        return found
 
     def report(self, horizon: float, epsilon: float, *, time_limit: float = TIME_LIMIT) -> str:
         """Every bound as text, or the reason that it does not apply.

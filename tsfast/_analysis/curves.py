@@ -13,7 +13,7 @@ from tsfast._base.checks import Floats, Ints
 from tsfast._base.memory import TooLargeError
 
 from .conditions import Refused
-from .lower import lower_bound
+from .lower import EMPTY, lower_bound
 from .setting import Setting, threshold
 from .text import reason
 from .upper import closed_forms
@@ -57,6 +57,8 @@ class Curves:
 
     def _lower(self, setting: Setting) -> tuple[str, Floats]:
         found = lower_bound(setting)
+        if found.is_empty:
+            raise Refused(EMPTY)
         return f"{found.name} lower bound, as T grows", found.constant * np.log(self._times)
 
     def _path(self, setting: Setting) -> tuple[str, Floats]:

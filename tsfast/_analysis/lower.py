@@ -18,6 +18,7 @@ MOST_LISTED = 10**6  # actions that an allocation lists
 ROWS_A_ROUND = 200
 SHORTFALL = 1e-9  # of evidence, which is made up by playing that much more of everything
 WIDEST_GAP = 1e-6  # between the proven constant and the allocation's regret, relative to them
+EMPTY = "no particle with another best action matches the truth on the best action, so the bound is empty"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,15 @@ class LowerBound:
         allocation: For each action, the plays per unit of log T that reach it: 0 for a best action, which takes all
             other rounds. It is None if there are over a million actions.
         arm_allocation: The same for each arm outside the best action, where arms are seen and independent; else None.
+        is_empty: Whether the constant is 0 only because no particle with another best action matches the truth on the
+            true one. That is usual where the particles were sampled, and then says nothing of the problem.
     """
 
     name: str
     constant: float
     allocation: Floats | None = field(repr=False)
     arm_allocation: Floats | None = field(repr=False)
+    is_empty: bool = field(default=False, repr=False)
 
 
 def lower_bound(setting: Setting) -> LowerBound:
@@ -45,9 +49,10 @@ def lower_bound(setting: Setting) -> LowerBound:
         return _by_arm(setting.by_arm, "Lai–Robbins" if setting.is_continuous else "Graves–Lai")
     if setting.by_action:
         constant, allocation = setting.by_action.cheapest_allocation()
-    else:
-        constant, allocation = _cheapest_allocation(setting.geometry)
-    return LowerBound("Graves–Lai", constant, frozen(allocation), None)
+        return LowerBound("Graves–Lai", constant, frozen(allocation), None)
+    constant, allocation = _cheapest_allocation(setting.geometry)
+    is_empty = len(setting.geometry.suboptimal) > 0 and not setting.geometry.confusing().any()
+    return LowerBound("Graves–Lai", constant, frozen(allocation), None, is_empty)
 
 
 def _by_arm(arms: ByArm, name: str) -> LowerBound:

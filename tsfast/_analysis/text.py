@@ -11,7 +11,7 @@ import numpy as np
 from tsfast._base.memory import TooLargeError
 
 from .conditions import Refused
-from .lower import lower_bound
+from .lower import EMPTY, lower_bound
 from .setting import Setting
 from .upper import closed_forms
 from .upper.interval import path_bound
@@ -92,7 +92,8 @@ def report(setting: Setting, horizon: int, epsilon: float, tau: float, seconds: 
 
     def lower() -> tuple[str, str]:
         found = lower_bound(setting)
-        return f"{found.constant * math.log(horizon):,.5g}", f"{found.name}: {found.constant:.6g} × log T"
+        meaning = EMPTY if found.is_empty else f"{found.constant:.6g} × log T"
+        return f"{found.constant * math.log(horizon):,.5g}", f"{found.name}: {meaning}"
 
     upper = [_row("path", path), *(_row(name, partial(closed, name)) for name in closed_forms.FORMS)]
     *upper_lines, lower_line = _aligned([*upper, _row("lower", lower)], right=1)

@@ -147,7 +147,8 @@ class ArmCodec(Codec):
 
     def _played_in(self, row: int, action: Any) -> Action:
         with checks.naming(f"row {row}"):
-            return self._played(self.vector(action))
+            is_bare = self._width == 1 and isinstance(action, np.ndarray) and action.size == 1
+            return self._played(self.vector(action.item() if is_bare else action))
 
     def _zeros(self, arms: Sequence[Any]) -> list[float]:
         return [0.0] * (self._width - len(arms))
