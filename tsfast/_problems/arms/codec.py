@@ -199,6 +199,7 @@ def _without_missing(positions: Any) -> Any:
         if positions.dtype.kind == "f":
             return np.where(np.isnan(positions), -1, positions)
         positions = positions.reshape(-1).tolist() if positions.dtype == object else positions
-    if not isinstance(positions, list | tuple) or any(isinstance(each, bool | np.bool_) for each in positions):
+    kinds = set(map(type, positions)) if isinstance(positions, list | tuple) else {int}
+    if kinds <= {int} or kinds & {bool, np.bool_}:  # a truth value is refused later, and must not become a number
         return positions
     return [-1 if containers.is_missing(each) else each for each in positions]
