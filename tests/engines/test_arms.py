@@ -255,3 +255,14 @@ def test_beta_thompson_reaches_the_longest_horizon(name):
     problem, truth = CASES[name]()
     result = ts.simulate(problem, truth, 10**15, policy=ts.BetaThompson(), seed=0)
     assert result.plays.sum() == 10**15 and result.single_rounds[0] < 1000 + 20 * result.suboptimal_plays[0, -1] < 10**8
+
+
+def test_a_list_of_one_arm_is_played_as_a_subset_of_one():
+    prior, truth = ts.GridPrior([[0.2, 0.5, 0.8]] * 4), [0.5, 0.2, 0.8, 0.8]
+    lists, subsets = (
+        ts.simulate(problem, truth, 10**12, runs=300, seed=seed, workers=1)
+        for seed, problem in enumerate([ts.CascadeProblem(prior, 1), ts.SubsetProblem(prior, 1, "full")])
+    )
+    assert lists.single_rounds.max() < 10**4
+    np.testing.assert_allclose(lists.regret[:, -1], lists.arm_plays @ (0.8 - np.array(truth)))
+    assert_same_law(lists.regret[:, -1], subsets.regret[:, -1])

@@ -56,6 +56,7 @@ def combinatorial(actions, costs=False):
 BY_ARM = {
     "subsets": ((ts.SubsetProblem(ts.BetaPrior(4), 2, "full"), [0.2, 0.45, 0.5, 1]), ts.CUCB(0.5), 6000),
     "cascade": ((ts.CascadeProblem(ts.BetaPrior(4), 2), [0.1, 0.2, 0.35, 0.45]), ts.CUCB(0.5), 6000),
+    "deep cascade": ((ts.CascadeProblem(ts.BetaPrior(5), 4), [0.85, 0.6, 0.5, 0.3, 0.2]), ts.CUCB(0.05), 8000),
     "paths": (combinatorial(ts.paths(SQUARE, 0, 3, directed=True)), ts.CUCB(), 3000),
     "cheap paths": (combinatorial(ts.paths(SQUARE, 0, 3, directed=False), costs=True), ts.CKLUCB(), 3000),
     "cheap trees": (combinatorial(ts.spanning_trees(SQUARE), costs=True), ts.CUCB(0.5), 3000),
@@ -79,6 +80,11 @@ def test_a_long_run_over_arms_is_nearly_all_skipped(name):
     case, policy, _ = BY_ARM[name]
     result = simulate(case, policy, 10**9)
     assert result.single_rounds[0] < 10**6 and 0 < result.regret[0, -1] < 10**4
+
+
+def test_a_cascade_whose_foot_is_rarely_read_is_skipped():
+    case = ts.CascadeProblem(ts.BetaPrior(5), 4), [0.96, 0.9, 0.85, 0.69, 0.61]
+    assert simulate(case, ts.CUCB(), 10**7).single_rounds[0] < 10**5
 
 
 @pytest.mark.slow

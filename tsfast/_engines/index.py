@@ -99,7 +99,7 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
     def slowness(self) -> Slowness:
         if self.can_skip:
             return Slowness(
-                "the best action is tied or nearly so, or in a cascade the order of its arms keeps changing"
+                "the best action is tied or nearly so, or in a cascade arms with close means keep changing places"
             )
         return Slowness("it cannot skip on clipped outcomes") if self._is_monotone else NOT_MONOTONE
 

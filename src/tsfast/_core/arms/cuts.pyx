@@ -80,7 +80,7 @@ cdef class CommonCut(Cuts):
             if self.arms[arm].role == OUT:
                 self.arms[arm].fences[self.better].cut = nextafter(cut, -sign * INFINITY)
                 is_tied |= self.bounds[arm] == cut
-        if self.optimiser.is_ordered:
+        if self.optimiser.is_ordered and size > 1:
             for i in range(1, size):
                 arm = self.plan.active[i]
                 self.arms[arm].fences[ABOVE].cut = nextafter(self.bounds[self.plan.active[i - 1]], -INFINITY)

@@ -4,6 +4,10 @@ The *incumbent* is the last action chosen. Any other arm is idle, so under a mon
 window of rounds, its *high*, bounds it throughout. If the incumbent is still the one best action when its own arms
 have their lowest indices in a block of rounds, and the others their highs, it is played in all of the block: each of
 its rivals then gains no more, and it no less, on the arms in which they differ. That takes one call of the optimiser.
+
+The foot of a cascade may be read only once in thousands of rounds, so that a few looks, which no corridor rules out,
+would change the list. A block may then have a *depth*: it ends with the first round that reads so many arms and gets no
+click. Until then the deeper arms are idle, and each of the others has its chance given that a click comes in time.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite, nextafter
@@ -16,7 +20,8 @@ from tsfast._core.actions.subsets cimport Subsets
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.corridor cimport corridor
 from tsfast._core.base.kernel cimport Kernel
-from tsfast._core.base.rng cimport Rng
+from tsfast._core.base.rng cimport Rng, quiet_rounds
+from tsfast._core.base.series cimport hazard_of
 from tsfast._core.base.world cimport ARMS, World
 from tsfast._core.index.formulas cimport Formula, index_of
 from tsfast._core.problems.arm_world cimport ArmWorld
@@ -30,6 +35,8 @@ cdef enum:
 
 # A block's lead moves by about a tenth, so the next one's length is tried only a little higher.
 cdef double LONGER = 1.15, SHORTER = 0.6
+# A block stops short of a place in a cascade if fewer rounds than this share read it, and it expects few looks there.
+cdef double RARELY_READ = 0.15, FEW_LOOKS = 8
 
 cdef struct Block:
     int64_t rounds
@@ -58,6 +65,7 @@ cdef class ArmIndexKernel(Kernel):
     cdef uint8_t[::1] is_incumbent
     cdef double[::1] bounds  # an idle arm's high; an incumbent's latest low
     cdef double[::1] gains, outcomes
+    cdef double[::1] means   # of the incumbent's arms in a block, by place
     cdef int64_t[::1] chosen, seen
 
     def __init__(self, Formula formula not None, Optimiser optimiser not None, str feedback, reward_range=None):
@@ -81,13 +89,13 @@ cdef class ArmIndexKernel(Kernel):
         self.incumbent = self.store.array("incumbent", width, np.int64)
         self.is_incumbent = self.store.array("is_incumbent", n, np.uint8)
         self.bounds = self.store.array("bounds", n, np.float64)
-        self.gains, self.outcomes = np.empty(n), np.empty(width)
+        self.gains, self.outcomes, self.means = np.empty(n), np.empty(width), np.empty(width)
         self.chosen, self.seen = np.empty((2, width), np.int64)
 
     def would_skip(self, ArmWorld world not None, int64_t rounds):
         """Whether it would play so many rounds as one block, which may at most double those so far. For the tests."""
         look_ahead(self, rounds)
-        return is_quiet(self, world, rounds)
+        return doubt(self, world, rounds, self.block.length) < 0
 
     cdef bint rebuild(self) noexcept nogil:
         cdef Py_ssize_t arm
@@ -130,16 +138,16 @@ cdef class ArmIndexKernel(Kernel):
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
         cdef Block* block = self.block
         cdef int64_t played = 0, rounds, shared = 2 + min(self.n_values // self.action_width, 1000)
-        cdef Py_ssize_t _
+        cdef Py_ssize_t _, depth
         for _ in range(1 + WORK_A_CALL // self.n_values):
             rounds = min(<int64_t>block.block, limit - played)
             if rounds < SHORTEST_BLOCK or block.length == 0 or self.store.failed:
                 break
             if block.rounds + rounds > block.until:  # a pass over the arms serves about as many blocks as it costs
                 look_ahead(self, shared * rounds)
-            if is_quiet(self, <ArmWorld>world, rounds):
-                play_block(self, <ArmWorld>world, rounds)
-                played += rounds
+            depth = quiet_depth(self, <ArmWorld>world, rounds)
+            if depth:
+                played += play_block(self, <ArmWorld>world, rounds, depth)
                 block.block = max(block.block, min(LONGER * rounds + 1, block.rounds / 2.0))
             elif block.until - block.rounds > 2 * shared * rounds + 64:
                 look_ahead(self, shared * rounds)
@@ -246,8 +254,40 @@ cdef inline bint stays(ArmIndexKernel self, int64_t* action) noexcept nogil:
     return wins(self, self.rng if self.optimiser.is_ordered else NULL, action)
 
 
-cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept nogil:
-    """Whether the incumbent, in its order, is played in all these rounds while its arms stay in their corridors."""
+cdef Py_ssize_t quiet_depth(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept nogil:
+    """A depth at which these rounds are a block, which is the incumbent's length if they all are. Otherwise 0."""
+    cdef Py_ssize_t depth = self.block.length, place = doubt(self, world, rounds, depth)
+    while 0 < place < depth and self.feedback == CASCADE:
+        if not reach(self, world, place) < min(RARELY_READ, FEW_LOOKS / rounds):
+            break
+        depth, place = place, doubt(self, world, rounds, place)
+    return depth if place < 0 else 0
+
+
+cdef inline double reach(ArmIndexKernel self, ArmWorld world, Py_ssize_t place) noexcept nogil:
+    """The chance that a round reads this place of a cascade."""
+    cdef Py_ssize_t i
+    cdef double chance = 1
+    for i in range(place):
+        chance *= 1 - world.means[self.incumbent[i]]
+    return chance
+
+
+cdef inline void set_means(ArmIndexKernel self, ArmWorld world, Py_ssize_t depth) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double click = 0  # the chance of one from this place on, and above the depth
+    for i in range(self.block.length):
+        self.means[i] = world.means[self.incumbent[i]]
+    for i in range(depth - 1 if depth < self.block.length else -1, -1, -1):
+        click += self.means[i] * (1 - click)
+        self.means[i] = min(self.means[i] / click, 1.0) if click else 0
+
+
+cdef Py_ssize_t doubt(ArmIndexKernel self, ArmWorld world, int64_t rounds, Py_ssize_t depth) noexcept nogil:
+    """-1 if the incumbent, in its order, is played in all of a block while its arms stay in their corridors.
+
+    Otherwise the first place that might be lost. This leaves the block's `means` set.
+    """
     cdef double early = self.formula.level(self.block.rounds), above = INFINITY, read = 1, looks = rounds
     cdef double zero = reward_of(self, 0), step = reward_of(self, 1) - zero  # an outcome x is worth zero + step × x
     cdef double least = zero + step * world.family.least, most = zero + step * world.family.most
@@ -255,11 +295,12 @@ cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept
     cdef Py_ssize_t i, arm
     cdef Law law
     least, most = min(least, most), max(least, most)
+    set_means(self, world, depth)
     for i in range(self.block.length):
         arm = self.incumbent[i]
-        plays, law, self.formula.arm = self.plays[arm], world.family.law(arm, world.means[arm]), arm
+        plays, law, self.formula.arm = self.plays[arm], world.family.law(arm, self.means[i]), arm
         if plays == 0:
-            return False
+            return 0
         if self.feedback == CASCADE and i > 0:  # an arm is seen only in the rounds that reach it
             looks = min(looks, read * rounds + corridor(rounds, read * (1 - read), 1) if read else 0)
         mean = zero + step * law.mean
@@ -267,12 +308,12 @@ cdef bint is_quiet(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept
         if self.optimiser.is_ordered and i > 0:
             edge = -lowest_mean(-self.totals[arm], plays, looks, -mean, -most, stray)
             if not self.formula.versus(edge, plays, self.block.late, above) < above:
-                return False
+                return i - 1
         edge = lowest_mean(self.totals[arm], plays, looks, mean, least, stray)
         above = self.formula.at(edge, plays + looks, early)
         self.bounds[arm] = above - self.shift
         read *= 1 - law.mean
-    return wins(self, NULL, &self.chosen[0])
+    return -1 if wins(self, NULL, &self.chosen[0]) else self.block.length - 1
 
 
 cdef inline double lowest_mean(
@@ -285,17 +326,41 @@ cdef inline double lowest_mean(
     return min(total / plays, max(lowest, least))
 
 
-cdef void play_block(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept nogil:
+cdef int64_t play_block(ArmIndexKernel self, ArmWorld world, int64_t rounds, Py_ssize_t depth) noexcept nogil:
+    """Returns the rounds played."""
     cdef Py_ssize_t i, arm
     cdef double zero = reward_of(self, 0), step = reward_of(self, 1) - zero
-    world.play_many(self.rng, &self.incumbent[0], rounds, &self.seen[0], &self.outcomes[0])
+    if depth < self.block.length:
+        rounds = play_to_depth(self, world, rounds, depth)
+    else:
+        world.play_many(self.rng, &self.incumbent[0], rounds, &self.seen[0], &self.outcomes[0])
     for i in range(self.block.length):
         arm = self.incumbent[i]
         self.plays[arm] += self.seen[i]
         self.totals[arm] += zero * self.seen[i] + step * self.outcomes[i]
     tick(self, rounds)
-    if CHECKED:
+    if CHECKED and not (depth < self.block.length and self.seen[depth]):
         self.draw_values(&self.gains[0])
         self.optimiser.best(NULL, &self.gains[0], &self.chosen[0])
         for i in range(self.action_width):
             ensure(self.store.failed or self.chosen[i] == self.incumbent[i], "the incumbent is best after a block")
+    return rounds
+
+
+cdef int64_t play_to_depth(ArmIndexKernel self, ArmWorld world, int64_t rounds, Py_ssize_t depth) noexcept nogil:
+    """As `play_many`, but it stops after the first round that reads past the depth, and returns the rounds played."""
+    cdef int64_t shallow = quiet_rounds(self.rng, hazard_of(reach(self, world, depth)), rounds), left = shallow
+    cdef int64_t deep = shallow < rounds, clicks = 0
+    cdef Py_ssize_t i, arm
+    rounds = shallow + deep
+    for i in range(self.block.length):
+        arm, self.seen[i] = self.incumbent[i], left + deep
+        if i < depth:
+            self.outcomes[i] = world.family.draw_total(self.rng, arm, self.means[i], left)
+            left -= <int64_t>self.outcomes[i]
+        else:
+            self.outcomes[i] = world.family.draw(self.rng, arm, self.means[i]) if deep else 0
+            deep -= <int64_t>self.outcomes[i]
+        clicks += <int64_t>self.outcomes[i]
+    world.tally(&self.incumbent[0], rounds, clicks)
+    return rounds

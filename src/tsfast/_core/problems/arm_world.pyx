@@ -116,7 +116,7 @@ cdef class ArmWorld(World):
         cdef Score total = self.total
         cdef Py_ssize_t arm
         total.reward *= self.unit
-        if self.has_standing and not asks_any(self):
+        if self.has_standing and adds_up(self):
             for arm in range(self.means.shape[0]):
                 if self.standing[arm] > 0:
                     total.regret += (total.rounds - self.plays[arm]) * (self.means[arm] - self.cut)
@@ -150,6 +150,11 @@ cdef inline bint asks_any(ArmWorld self) noexcept nogil:
     return self.feedback == MAX or self.feedback == CASCADE
 
 
+cdef inline bint adds_up(ArmWorld self) noexcept nogil:
+    """Whether the expected reward is in proportion to the sum of the arms' means."""
+    return self.action_width == 1 or not asks_any(self)
+
+
 cdef inline void record(
     ArmWorld self, const int64_t* action, Py_ssize_t length, int64_t rounds, double outcomes
 ) noexcept nogil:
@@ -162,7 +167,7 @@ cdef inline void record(
         for i in range(length):
             self.plays[action[i]] += rounds
             standing += self.standing[action[i]]
-        if not asks_any(self):
+        if adds_up(self):
             self.total.suboptimal += rounds * (standing != self.best_standing)
             return
         if standing != self.best_standing:
