@@ -13,30 +13,9 @@ from cases import CASES
 from checks import assert_same_arrays
 
 import tsfast as ts
-from tsfast._running.player import Player
 from tsfast._storage import archive
 
 PROBLEM, TRUTH = CASES["max-small"]()
-
-
-@pytest.fixture
-def played(monkeypatch):
-    """The runs played so far. Setting `played.limit` interrupts the job once there are that many."""
-
-    class Played(list):
-        limit = None
-
-    runs, play = Played(), Player.play
-
-    def counting(player, batch, finished):
-        if len(runs) == runs.limit:
-            raise KeyboardInterrupt
-        runs.append(batch[0])
-        play(player, batch[:1], finished)
-        return batch[1:]
-
-    monkeypatch.setattr(Player, "play", counting)
-    return runs
 
 
 @pytest.mark.parametrize(("truth", "seed"), [(TRUTH, 5), ("prior", None)])
@@ -133,7 +112,7 @@ ts.simulate(*CASES["max-small"](), 1e5, runs=120, seed=3, skip=False, workers=1,
         ({"truth": TRUTH[::-1]}, "truth"),
         ({"horizon": 101}, "horizon"),
         ({"policy": ts.Thompson(ties="first")}, "policy"),
-        ({"runs": 4}, "number of runs"),
+        ({"runs": 2}, "number of runs"),
         ({"seed": 1}, "seed"),
         ({"checkpoints": 3}, "checkpoints"),
         ({"skip": False}, "skip"),

@@ -21,8 +21,11 @@ CURVES = ("regret", "suboptimal_plays", "reward")
 class Result(Saveable):
     """The runs of `simulate`. Curves are `[run, checkpoint]`, and cumulative up to `times[checkpoint]`."""
 
-    def __init__(self, experiment: Experiment, arrays: dict[str, np.ndarray], exact: bool) -> None:
+    def __init__(
+        self, experiment: Experiment, arrays: dict[str, np.ndarray], exact: bool, build: str | None = None
+    ) -> None:
         self._experiment, self._arrays, self._exact = experiment, arrays, exact
+        self._build = build  # of the kernels that played it, if that is known
 
     @property
     def times(self) -> Ints:
@@ -163,7 +166,7 @@ class Result(Saveable):
         }
 
     def _arguments(self) -> dict[str, Any]:
-        return {"experiment": self._experiment, "arrays": self._arrays, "exact": self._exact}
+        return {"experiment": self._experiment, "arrays": self._arrays, "exact": self._exact, "build": self._build}
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> Result:

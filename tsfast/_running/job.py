@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,11 @@ import numpy as np
 from tsfast._base import checks, memory
 from tsfast._base.checks import Ints
 from tsfast._engines.roles.simulator import Slowness
-from tsfast._policies.base import Policy
 from tsfast._results.comparison import Comparison
 from tsfast._results.experiment import Experiment
 from tsfast._results.result import Result
 from tsfast._results.truths import Truths
-from tsfast._storage.code import Code
-from tsfast._storage.recipe import Storable, are_alike
+from tsfast._storage.recipe import Storable
 from tsfast._storage.snapshot import BUILD
 
 Parameters = dict[str, dict[str, Any]]  # by label
@@ -58,15 +55,21 @@ class Runs:
             self.arrays[name][runs] = array
         self.done[runs] = True  # last, since another thread may be storing the runs that are done
 
+    def take(self, stored: Runs) -> None:
+        """Its finished runs. Those of another release's approximate engine stay approximate."""
+        if (done := np.flatnonzero(stored.done)).size:
+            self.add(done, {name: array[done] for name, array in stored.arrays.items()})
+            self.exact = False if stored.exact is False else self.exact
+
     @property
     def finished(self) -> int:
         return int(np.count_nonzero(self.done))
 
-    def result(self) -> Result:
+    def result(self, build: str | None) -> Result:
         """The runs before the first missing one. Later ones would favour whatever finishes soonest."""
         count = self.missing().min(initial=self.count)
         exact = self.experiment.engine().exact if self.exact is None else self.exact
-        return Result(self.experiment, {name: array[:count] for name, array in self.arrays.items()}, exact)
+        return Result(self.experiment, {name: array[:count] for name, array in self.arrays.items()}, exact, build)
 
     def missing(self) -> Ints:
         return np.flatnonzero(~self.done)
@@ -90,16 +93,24 @@ class Job(Storable):
             runs = _usual_runs(experiments)
         self.count = checks.integer("runs", runs, 1)
         self.parts = {label: Runs(label, experiment, self.count) for label, experiment in experiments.items()}
-        self.parameters, self.seed_is_free, self.build = parameters, seed_is_free, BUILD
+        self.parameters, self.seed_is_free = parameters, seed_is_free
+        self.build: str | None = BUILD
 
     @classmethod
     def of(cls, outcome: Result | Comparison) -> Job:
+        """The results of a comparison that a user put together may differ in their runs."""
         results = {"": outcome} if isinstance(outcome, Result) else outcome
         parameters = None if isinstance(outcome, Result) else outcome.parameters
-        job = cls({k: r._experiment for k, r in results.items()}, min(r.runs for r in results.values()), parameters)
+        job = cls({k: r._experiment for k, r in results.items()}, 1, parameters)
         for label, result in results.items():
-            job.parts[label].add(np.arange(job.count), {k: a[: job.count] for k, a in result._arrays.items()})
+            part = job.parts[label] = Runs(label, result._experiment, result.runs)
+            part.add(np.arange(result.runs), result._arrays)
+            part.exact, job.count = result.exact, max(job.count, result.runs)
+            job.build = job.build if result._build == BUILD else result._build
         return job
+
+    def point(self, label: str) -> dict[str, Any]:
+        return (self.parameters or {}).get(label, {})
 
     @property
     def total(self) -> int:
@@ -111,34 +122,10 @@ class Job(Storable):
 
     def outcome(self) -> Any:
         """What has finished so far, or None if no experiment has its first run."""
-        results = {label: part.result() for label, part in self.parts.items() if part.done[0]}
+        results = {label: part.result(self.build) for label, part in self.parts.items() if part.done[0]}
         if not results:
             return None
         return results[""] if self.parameters is None else Comparison(results, self.parameters)
-
-    def paired(self, other: Job) -> list[tuple[Runs, Runs]]:
-        """By label. Their order changes no run, and the first release stored a set's in an arbitrary one."""
-        return [(part, other.parts[label]) for label, part in self.parts.items()]
-
-    def difference(self, other: Job) -> str | None:
-        """The first thing that makes `other` a different job, but for a user's code."""
-        if self.parts.keys() != other.parts.keys():
-            return "list of policies or parameters"
-        for own, theirs in self.paired(other):
-            if own.experiment.horizon != theirs.experiment.horizon:
-                return "horizon"
-            stored = theirs.experiment._arguments()
-            for name, value in own.experiment._arguments().items():
-                is_free = name == "seed" and self.seed_is_free
-                if not (is_free or are_alike(_without_code(value), _without_code(stored[name]))):
-                    return name
-        return "number of runs" if self.count != other.count else None
-
-    def take_over(self, other: Job) -> None:
-        """Carry on from the same job's finished runs."""
-        for own, theirs in self.paired(other):
-            own.experiment = replace(own.experiment, seed=theirs.experiment.seed)
-            own.arrays, own.done = theirs.arrays, theirs.done
 
     def _arguments(self) -> dict[str, Any]:
         parts = {}
@@ -171,10 +158,3 @@ def _usual_runs(experiments: dict[str, Experiment]) -> int:
     if len(lengths) > 1:
         raise ValueError(f"the sweep's Truths differ in length, from {min(lengths):,} to {max(lengths):,}: give runs")
     return max(lengths, default=1)
-
-
-def _without_code(value: Any) -> Any:
-    if not isinstance(value, Policy):
-        return value
-    arguments = value._arguments().items()
-    return value._stored_as, {name: _without_code(item) for name, item in arguments if not isinstance(item, Code)}

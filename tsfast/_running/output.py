@@ -13,11 +13,14 @@ from tsfast._storage import archive, files
 from tsfast._storage.code import code_in
 from tsfast._storage.recipe import Storable
 
+from . import growth
 from .job import Job, Runs
 
 SHORTEST_PAUSE = 0.25  # seconds between two writes
 PAUSE_FACTOR = 10  # and in units of the last write's duration, so that storing takes under a tenth of the time
 LAST_TRIES = 15  # more tries, of two seconds each, at a job's last write while another program has the file open
+
+ADVICE = "It is left as it is: choose another output, or delete it"
 
 
 class NotStoredWarning(RuntimeWarning):
@@ -25,7 +28,7 @@ class NotStoredWarning(RuntimeWarning):
 
 
 class Output:
-    """Resumes `job` from `path`, or claims the path for it."""
+    """Resumes `job` from `path`, which may hold a smaller one, or claims the path for it."""
 
     def __init__(self, path: Path, job: Job) -> None:
         self._path, self._job, self._due = path, job, 0.0
@@ -34,34 +37,59 @@ class Output:
                 f"output {path} is a pipe, a device or an open stream, but a job needs a file to resume from"
             )
         if path.is_file() and path.stat().st_size:
+            self._seen = self._stamp()
             self._resume()
             if job.finished < job.total:
                 files.check_writable(path)
         else:
             archive.write(path, job)
+            self._seen, job.seed_is_free = self._stamp(), False
         files.discard_drafts(path)
         self._stored = job.finished, False
 
     def _resume(self) -> None:
-        advice = "It is left as it is: choose another output, or delete it"
+        job, (stored, pairs) = self._job, self._read()
+        for own, theirs in pairs:
+            if theirs.finished:
+                self._compare_code(own, theirs)
+        growth.take_over(job, pairs)
+        if job.finished == job.total:
+            job.build = stored.build
+        elif stored.build != job.build and stored.finished:
+            warn(f"{self._path} was begun by other kernels: the runs have the same law, but not the same draws")
+
+    def _read(self) -> tuple[Job, growth.Pairs]:
         try:
             stored = archive.read(self._path)
         except archive.UnusableError as error:
-            raise ValueError(f"output {error}. {advice}") from error
+            raise ValueError(f"output {error}. {ADVICE}") from error
         if isinstance(stored, Result | Comparison):
             stored = Job.of(stored)
         if not isinstance(stored, Job):
-            raise ValueError(f"output {self._path} holds a saved {type(stored).__name__}. {advice}")
-        if difference := self._job.difference(stored):
-            raise ValueError(f"output {self._path} holds a different experiment, with another {difference}. {advice}")
-        for own, theirs in self._job.paired(stored):
-            if theirs.finished:
-                self._compare_code(own, theirs, advice)
-        if stored.build != self._job.build and stored.finished:
-            warn(f"{self._path} was begun by other kernels: the runs have the same law, but not the same draws")
-        self._job.take_over(stored)
+            raise ValueError(f"output {self._path} holds a saved {type(stored).__name__}. {ADVICE}")
+        try:
+            return stored, growth.paired(self._job, stored)
+        except growth.DifferenceError as difference:
+            raise ValueError(
+                f"output {self._path} holds a different experiment, with another {difference}. {ADVICE}"
+            ) from None
 
-    def _compare_code(self, own: Runs, theirs: Runs, advice: str) -> None:
+    def _stamp(self) -> tuple[int, int, int] | None:
+        """Changes whenever the file is replaced. None if there is nothing in it to lose."""
+        with contextlib.suppress(FileNotFoundError):
+            if (status := self._path.stat()).st_size:
+                return status.st_ino, status.st_mtime_ns, status.st_size
+        return None
+
+    def _check_unclaimed(self) -> None:
+        """Another call may have grown the same file in another way, and its runs must not be written over."""
+        if self._stamp() not in (self._seen, None):
+            try:
+                self._read()
+            except ValueError as error:
+                raise OSError(f"another call has written to the file meanwhile, and {error}") from error
+
+    def _compare_code(self, own: Runs, theirs: Runs) -> None:
         """Code that stopped the job may be mended. Any other change would mix two policies' runs."""
         policy, kept = own.experiment.policy, f"its {theirs.finished:,} finished runs"
         is_mended = theirs.has_failed and str(policy) == str(theirs.experiment.policy)
@@ -79,7 +107,7 @@ class Output:
             else:
                 raise ValueError(
                     f"output {self._path} holds a different experiment, with another policy: "
-                    f"the code or the settings of {policy} are not those that played {kept}. {advice}"
+                    f"the code or the settings of {policy} are not those that played {kept}. {ADVICE}"
                 )
 
     def store_if_due(self) -> None:
@@ -90,13 +118,15 @@ class Output:
         self._store(is_last=True)
 
     def _store(self, is_last: bool) -> None:
+        """Only once there is a new run, so a finished file stays finished if what was added to it fails at once."""
         started, finished = time.monotonic(), self._job.finished
-        state = finished, any(part.has_failed for part in self._job.parts.values())
+        state = finished, any(part.has_failed and part.finished for part in self._job.parts.values())
         if state == self._stored:
             return
         try:
+            self._check_unclaimed()
             self._write(self._job.outcome() if finished == self._job.total else self._job, LAST_TRIES * is_last)
-            self._stored = state
+            self._stored, self._seen = state, self._stamp()
         except (OSError, MemoryError) as error:
             if isinstance(error, files.InUseError) and not is_last:  # someone is watching the job
                 warn(f"the latest runs will be stored later: {error}")
