@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 import tsfast as ts
-from tsfast._core.base.kernel import Monitor
-from tsfast._core.base.rounds import Runner
+from tsfast._core.runs.rounds import Runner
 from tsfast._engines.listed import ListedEngine
-from tsfast._engines.registry import engine_for
+from tsfast._results.experiment import Experiment
+from tsfast._running.staging import Stage
 
 HORIZON = 10**12
 CAP = 5.0  # seconds of one thread
@@ -105,11 +105,11 @@ def play(
     problem: Any, truth: Any, ties: str = "random", seed: int = 0, cap: float = CAP, patience: float = PATIENCE
 ) -> Outcome:
     """Run 0 of `simulate` with this seed and one checkpoint, stopped once it is seen not to settle, or at the cap."""
-    engine, truth = engine_for(problem, ts.Thompson(ties)), problem._nature.check(truth)
-    kernel, monitor, finished, unsettled = engine.run_kernel(), Monitor(), threading.Event(), threading.Event()
-    times, seeds = np.array([HORIZON]), np.random.SeedSequence(seed)
-    runner = Runner(kernel, engine.world, engine.run_tally(kernel), times, True, seeds, monitor)
-    is_listed, target = isinstance(engine, ListedEngine), engine.targets(truth[None])[0]
+    experiment = Experiment.checked(problem, truth, HORIZON, ts.Thompson(ties), seed, 1, True)
+    stage, finished, unsettled = Stage(experiment), threading.Event(), threading.Event()
+    engine, truth, kernel, monitor = stage.engine, experiment.truth, stage.kernel, stage.environment.monitor
+    runner, run = Runner(stage.environment, experiment.times, experiment.seed), np.zeros(1, np.int64)
+    is_listed, targets = isinstance(engine, ListedEngine), stage.truths(run)[1]
 
     def watch() -> None:
         due, deadline = patience, time.process_time() + cap
@@ -126,11 +126,11 @@ def play(
     watcher.start()
     try:
         start = time.thread_time()
-        runner.play(np.zeros(1, np.int64), target, False)
+        runner.play(run, targets)
         seconds = time.thread_time() - start
     finally:
         finished.set()
         watcher.join()
-    work, plays = kernel.work() if is_listed else {}, runner.sheet.arrays["plays"]
+    work, plays = kernel.work() if is_listed else {}, runner.arrays["plays"]
     departures = work["departures"] if is_listed else int(plays[plays < HORIZON // 1000].sum())
     return Outcome(seconds, HORIZON if monitor.runs else monitor.rounds, not unsettled.is_set(), departures, work)

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("tsfast._core.base.rounds") is None:
+if _find_spec("tsfast._core.runs.rounds") is None:
     raise ImportError(
         "tsfast's compiled core is not built for this Python. Build it by running `pip install -e .` in the "
         "checkout (this needs a C compiler). If you installed tsfast with `pip install .`, start Python from "
@@ -36,7 +36,9 @@ from ._problems.structures.trees import spanning_trees
 from ._problems.tabular import TableProblem
 from ._results.comparison import Comparison
 from ._results.experiment import Experiment as _Experiment
+from ._results.phases import Phases
 from ._results.result import Result
+from ._results.samples import Samples
 from ._results.truths import Truths
 from ._running.simulate import simulate
 from ._running.slowness import SlowRunWarning
@@ -72,9 +74,11 @@ __all__ = [
     "LowerBound",
     "ParticlePrior",
     "PathBound",
+    "Phases",
     "PoissonPrior",
     "Result",
     "RoutingProblem",
+    "Samples",
     "SchedulingProblem",
     "SlowRunWarning",
     "SubsetProblem",

@@ -19,7 +19,8 @@ from ._problems.arms.subsets import SubsetProblem
 from ._problems.base import Problem, check_problem
 from ._problems.priors.bernoulli import BetaPrior
 from ._problems.scheduling import SchedulingProblem
-from ._results.truths import Truths, check_truth, truths_of
+from ._results.phases import Phases
+from ._results.truths import Truths, check_truth, phases_of, truths_of
 
 if TYPE_CHECKING:
     import gymnasium
@@ -110,10 +111,11 @@ class BanditEnv(gymnasium.Env):
         ValueError: The truth does not fit the problem.
 
     Attributes:
-        truth: The episode's truth.
+        truth: The episode's truth. Under `Phases`, that of the latest round.
     """
 
     _episode = -1  # since the last seed
+    _truths: Floats | None = None  # the episode's, by phase, where it has `Phases`
 
     def __init__(
         self, problem: Problem, truth: Any = "prior", horizon: float | None = None, render_mode: None = None
@@ -175,6 +177,8 @@ class BanditEnv(gymnasium.Env):
         self._episode = 0 if seed is not None else self._episode + 1
         entry = self._episode % len(self._given_truth) if isinstance(self._given_truth, Truths) else 0
         self.truth = truths_of(self.problem, self._given_truth, [entry], Draws(self.np_random))[0]
+        if isinstance(self._given_truth, Phases):
+            self._truths, self.truth = self.truth, self.truth[0]
         self._rounds, self._world = 0, None
         return self._member(np.zeros(self.observation_space.shape or 1)), {}
 
@@ -191,7 +195,7 @@ class BanditEnv(gymnasium.Env):
             vector = problem._codec.vectors()[checks.integer("action", action, 0, problem.n_actions - 1)]
         else:
             vector = np.array(problem._codec.vector(action), np.int64)
-        self._world = self._world or problem._nature.world(self.truth)
+        self._world = self._world_now(self._rounds, self.truth)
         seen, reward, regret = self._world.step(vector, self.np_random.integers(2**64, size=4, dtype=np.uint64))
         self._rounds += 1
         observation = problem._codec.observation(seen, vector)
@@ -199,6 +203,17 @@ class BanditEnv(gymnasium.Env):
             observation = _Int(observation) if isinstance(observation, int) else _Float(observation)
         info = {"observation": observation, "regret": regret}
         return self._member(seen), reward, False, self.horizon is not None and self._rounds >= self.horizon, info
+
+    def _world_now(self, rounds: int, truth: Floats) -> World:
+        if self._world is not None and self._truths is None:
+            return self._world
+        phases, nature = phases_of(self._given_truth), self.problem._nature
+        phase = int(phases.starts.searchsorted(rounds, "right")) - 1
+        if self._world is not None and rounds > phases.starts[phase]:
+            return self._world
+        self.truth = truth if self._truths is None else self._truths[phase]
+        samples = None if self.problem._is_finite else phases._samples(phase)
+        return nature.world(self.truth) if samples is None else nature.sampled_world(self.truth, samples)
 
     def _member(self, seen: Floats) -> Any:
         space = self.observation_space

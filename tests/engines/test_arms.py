@@ -246,7 +246,7 @@ def test_beta_thompson_learns_from_the_rewards_that_it_earned():
     rewards, successes = [], []
     for run in range(300):
         player.play(np.array([run]), lambda batch: rewards.append(batch.arrays["reward"][0, -1]))
-        successes.append(player._kernel.marginals.posterior()[0][0] - 1)
+        successes.append(player._stage.kernel.marginals.posterior()[0][0] - 1)
     assert_mean(np.square(successes - np.array(rewards) / 10) / 10**12, 0.4 * 0.3 * 0.7)
 
 

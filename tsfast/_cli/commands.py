@@ -94,6 +94,8 @@ def analyze(arguments: Namespace) -> None:
     for point, problem, truth, horizon, policy in cases:
         if isinstance(truth, AnyPrior | Truths):
             raise ValueError(f"bounds are for one truth, but with {truth!r} each run has its own")
+        if isinstance(truth, tsfast.Phases | tsfast.Samples):
+            raise ValueError(f"bounds are for one truth that never changes and follows the model, not for {truth!r}")
         ties, horizon = getattr(policy, "ties", "random"), horizon if arguments.horizon is None else arguments.horizon
         if (key := digest((problem, truth, ties, horizon))) in reported:  # policies share their problem's bounds
             continue

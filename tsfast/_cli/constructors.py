@@ -11,6 +11,8 @@ from typing import Any
 import tsfast
 from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem, Structure
+from tsfast._results.phases import Phases
+from tsfast._results.samples import Samples
 from tsfast._results.truths import AnyPrior, Truths
 
 Types = dict[str, Callable[..., Any]]
@@ -29,7 +31,7 @@ def _product(maker: Any) -> type:
 
 
 PROBLEMS, POLICIES = making(Problem), making(Policy)
-BY_KEY = {"prior": making(AnyPrior), "actions": making(Structure), "truth": making(AnyPrior, Truths)}
+BY_KEY = {"prior": making(AnyPrior), "actions": making(Structure), "truth": making(AnyPrior, Truths, Phases, Samples)}
 
 
 def usual_name(name: Any, types: Types) -> Any:

@@ -26,7 +26,8 @@ from .constructors import BY_KEY, POLICIES, PROBLEMS, Types
 from .text import read_toml
 from .user_code import UserCode
 
-SWEPT = ("problem", "truth", "policy", "horizon")  # the keys that a sweep may set, or reach into
+PROTOCOL = ("batch", "delay", "paired")
+SWEPT = ("problem", "truth", "policy", "horizon", *PROTOCOL)  # the keys that a sweep may set, or reach into
 KEYS = (*SWEPT, "policies", "sweep", "runs", "seed", "checkpoints", "skip", "workers", "output")
 
 
@@ -80,7 +81,9 @@ class ExperimentFile:
         for case in self.cases():
             given = case.problem, case.required("truth"), case.required("horizon")
             with checks.naming(label_of(case.point)):
-                by_policy = {k: Experiment.checked(*given, p, seed, *options) for k, p in self.policies(case).items()}
+                protocol = {key: self._value(case.settings[key], key) for key in PROTOCOL if key in case.settings}
+                policies = self.policies(case).items()
+                by_policy = {k: Experiment.checked(*given, p, seed, *options, **protocol) for k, p in policies}
             cases.append((case.point, by_policy))
         if "sweep" in self.settings or "policies" in self.settings:
             return sweep_job(cases, runs, get("seed") is None)
@@ -132,6 +135,8 @@ class ExperimentFile:
 
     def _value(self, value: Any, where: str) -> Any:
         key = where.rpartition(".")[2]
+        if key in ("truths", "outcomes") and isinstance(value, list):  # each entry may be a call, or a file
+            return [self._value(entry, f"{where}[{i}].truth") for i, entry in enumerate(value)]
         is_call = list(value) != ["file"] if isinstance(value, dict) else key == "prior" and isinstance(value, str)
         if key in BY_KEY and is_call:
             return self._build(value, BY_KEY[key], where)

@@ -41,7 +41,7 @@ class CustomEngine(Engine[CustomKernel]):
         policy.factory.require()
         self._actions = tuple(problem.actions) if problem._codec.numbers_actions else None
         are_subsets = problem._arms is not None and problem._arms.are_subsets and self._actions is None
-        self._counts_subsets = are_subsets and problem.n_actions <= MOST_COUNTED
+        self.lists_actions = are_subsets and problem.n_actions <= MOST_COUNTED
         if isinstance(problem, SchedulingProblem):  # regret is then measured from the best that a local search finds
             self.exact = problem._jobs.is_exhaustive
 
@@ -55,13 +55,8 @@ class CustomEngine(Engine[CustomKernel]):
     def kernel(self) -> CustomKernel:
         return CustomKernel(self.policy._maker(self.problem), self.problem._codec, self._actions)
 
-    def run_tally(self, kernel: CustomKernel) -> Ints | None:
-        if not self._counts_subsets:
-            return None
-        return kernel.count_subsets({action: i for i, action in enumerate(self.problem.actions)})
-
     def report(self, plays: Ints) -> dict[str, np.ndarray]:
-        if self._counts_subsets:
+        if self.lists_actions:
             return super().report(plays)
         arms = self.problem._arms
         has = {"plays": arms.is_classic if arms else plays.size, "arm_plays": arms}

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from tsfast._base.checks import Floats, Ints
+from tsfast._base.checks import Floats
 from tsfast._core.actions.subsets import Subsets
 from tsfast._core.arms.beta import BetaMarginals
 from tsfast._core.arms.kernel import ArmsKernel, RewardsKernel
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
+from tsfast._core.runs.chances import AskedChances, Chances
 from tsfast._policies.base import BetaThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
@@ -21,7 +22,7 @@ from .base import Engine
 from .independent import ARM_BYTES
 from .registry import register
 from .reward_laws import reward_laws
-from .roles.simulator import Slowness, action_report
+from .roles.simulator import Slowness, numbers
 
 ENDLESS = Slowness("it skips only where a problem has finitely many observations")
 
@@ -44,6 +45,7 @@ class DecoupledEngine(Engine[NumberedKernel]):
         super().__init__(problem, policy)
         self.name = type(policy).__name__
         self.reward_range = self.scaled_from()
+        self.pools = self.allots = problem._is_finite  # real rewards are clipped one by one
         try:
             self.vectors = problem._codec.vectors()
         except ValueError as error:
@@ -74,12 +76,6 @@ class DecoupledEngine(Engine[NumberedKernel]):
     def world(self, truth: Floats) -> World:
         return reward_laws(self.problem).world(truth) if self.problem._is_finite else super().world(truth)
 
-    def run_tally(self, kernel: Kernel) -> Ints:
-        return kernel.live_counts().reshape(len(self.vectors), -1)
-
-    def report(self, plays: Ints) -> dict[str, np.ndarray]:
-        return action_report(self.problem, plays.sum(axis=2))
-
 
 @register
 class BetaThompsonEngine(DecoupledEngine):
@@ -107,6 +103,15 @@ class BetaThompsonEngine(DecoupledEngine):
     def run_bytes(self) -> int:
         values = reward_laws(self.problem).rewards.shape[1] if self.problem._is_finite else 0
         return len(self.vectors) * (ARM_BYTES + 32 * values)
+
+    def chances(self, kernel: RewardsKernel) -> Chances:
+        marginals, actions, limit = kernel.marginals, numbers(len(self.vectors)), self.problem.memory_limit
+        assert isinstance(marginals, BetaMarginals)
+
+        def ask() -> Floats:
+            return top_draws.top_beta_subset_chances(*marginals.posterior(), actions, limit)
+
+        return AskedChances(kernel, actions, 10**5, ask)
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
         allowed = allowed or self.everything()

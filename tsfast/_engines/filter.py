@@ -174,6 +174,7 @@ class ArmFilterEngine(FilterEngine, ArmEngine[FilterKernel]):
 
 @register
 class BetaFilterEngine(ArmFilterEngine):
+    needs_steady_runs = True
     serves = "subsets under a BetaPrior, without costs"
 
     @classmethod

@@ -15,6 +15,7 @@ from tsfast._core.arms.gaussian import GaussianMarginals
 from tsfast._core.arms.grid import GridMarginals
 from tsfast._core.arms.kernel import ArmsKernel
 from tsfast._core.arms.marginals import Marginals
+from tsfast._core.runs.chances import Chances
 from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
@@ -43,6 +44,7 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
         self.is_matroid, self.sign = self.arms.shared_optimiser.is_matroid, self.arms.shared_optimiser.sign
+        self.pools, self.allots = True, self.has_few_subsets
 
     @property
     def slowness(self) -> Slowness:
@@ -62,6 +64,9 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
     def kernel(self) -> ArmsKernel:
         feedback = "full" if self.arms.sees_each else "cascade"
         return ArmsKernel(self.new_marginals(), self.arms.optimiser(), feedback, self.ties == "random")
+
+    def chances(self, kernel: ArmsKernel) -> Chances | None:
+        return self.subset_chances_of(kernel)
 
     def run_bytes(self) -> int:
         return ARM_BYTES * self.arms.n_arms

@@ -12,6 +12,7 @@ from tsfast._core.base.world import World
 from tsfast._core.index.arms import ArmIndexKernel
 from tsfast._core.index.formulas import FamilyFormula, Formula
 from tsfast._core.index.kernel import IndexKernel, TableIndexKernel
+from tsfast._core.runs.chances import Chances, TopChances
 from tsfast._policies.base import Policy
 from tsfast._policies.indexed import CKLUCB, KLUCB, Indexed
 from tsfast._problems.available import Allowed
@@ -22,7 +23,7 @@ from .decoupled import ENDLESS, DecoupledEngine, check_overlap
 from .optimising import ArmEngine
 from .registry import register
 from .reward_laws import reward_laws
-from .roles.simulator import Slowness
+from .roles.simulator import Slowness, numbers
 
 ACTION_BYTES = 300  # an action's standing, and its place in a leap
 PIECES, PIECE_BYTES = 16, 48  # of an action's stream, roughly; a piece has 8 bytes more for each distinct reward
@@ -64,6 +65,9 @@ class IndexEngine(DecoupledEngine):
         values = reward_laws(self.problem).rewards.shape[1] if self.problem._is_finite else 0
         return len(self.vectors) * (ACTION_BYTES + 32 * values + PIECES * (PIECE_BYTES + 8 * values))
 
+    def chances(self, kernel: Kernel) -> Chances:
+        return TopChances(kernel, numbers(len(self.vectors)) if self.problem._is_finite else self.vectors)
+
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
         return self.chances_of(kernel.inner.drawn_values()[None], np.ones(1), allowed or self.everything())
 
@@ -94,6 +98,7 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
         self.can_skip = self._is_monotone and (is_bernoulli or self.reward_range is None)
         # Where an action is one arm, the policy is a decoupled one, and may leap.
         self._is_classic = is_bernoulli and self.arms.is_classic
+        self.pools = self.allots = is_bernoulli or self.reward_range is None
 
     @property
     def slowness(self) -> Slowness:
@@ -124,6 +129,9 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
 
     def run_bytes(self) -> int:
         return self.arms.n_arms * (ACTION_BYTES + self._is_classic * PIECES * (PIECE_BYTES + 16))
+
+    def chances(self, kernel: Kernel) -> Chances | None:
+        return TopChances(kernel, numbers(self.arms.n_arms)) if self.arms.is_classic else self.subset_chances_of(kernel)
 
     def action_probabilities(self, kernel: ArmIndexKernel, allowed: Allowed | None) -> Floats:
         return self.chances_of(kernel.drawn_values()[None], np.ones(1), allowed or self.everything())
@@ -162,6 +170,10 @@ class SumKLEngine(IndexEngine):
     @classmethod
     def fits(cls, problem: Problem) -> bool:
         return has_unbounded_arms(problem) and not OneArmKLEngine.fits(problem)
+
+    def __init__(self, problem: Problem, policy: KLUCB) -> None:
+        super().__init__(problem, policy)
+        self.pools = self.allots = True
 
     def scaled_from(self) -> tuple[float, float]:
         """A mean is seen as the sum."""

@@ -74,6 +74,7 @@ def _require_digits(prior: GaussianPrior) -> None:
 
 @register
 class GaussianSumEngine(JointEngine):
+    pools = True
     name = "Thompson sampling on a joint Gaussian"
     serves = "a GaussianPrior with sum or mean feedback"
 
@@ -93,6 +94,7 @@ class GaussianSumEngine(JointEngine):
 
 @register
 class LinearThompsonEngine(JointEngine):
+    pools = True
     name = "linear Thompson sampling"
     runs, serves = "LinearThompson()", "arms with sum or mean feedback"
 

@@ -12,6 +12,7 @@ from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import MovableTableWorld, World
 from tsfast._core.listed.kernel import ListedKernel
+from tsfast._core.runs.chances import AskedChances, Chances
 from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
@@ -21,13 +22,14 @@ from tsfast._storage.recipe import digest
 
 from .base import Engine, Resort
 from .registry import register
-from .roles.simulator import Slowness
+from .roles.simulator import Slowness, numbers
 
 
 @register
 class ListedEngine(Engine[NumberedKernel]):
     name = "Thompson sampling on listed particles"
     serves, resort = "a finite prior and finitely many observations", Resort.LISTING
+    pools = allots = True
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
@@ -56,6 +58,10 @@ class ListedEngine(Engine[NumberedKernel]):
 
     def world(self, target: Floats) -> World:
         return MovableTableWorld(target, self.problem._finite.rewards())
+
+    def chances(self, kernel: Any) -> Chances:
+        actions, cost = numbers(self.tables.n_actions), 2000 + self.tables.n_particles // 2
+        return AskedChances(kernel, actions, cost, lambda: self.action_probabilities(kernel, None))
 
     def layout(self) -> str:
         numbering = (

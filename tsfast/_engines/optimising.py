@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tsfast._base import equality
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ArmChooser, Chooser, sample_choices, sample_values
+from tsfast._core.runs.chances import AskedChances, Chances
 from tsfast._policies.base import Policy
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.base import Problem
@@ -22,6 +23,7 @@ from .roles.maker import KernelT
 from .roles.reader import CELLS
 
 MOST_DRAWS, FEWEST_DRAWS, ESTIMATE_CELLS = 2**18, 2**10, 2**25  # so that an estimate takes a few seconds at most
+MOST_ASKED = 20_000  # subsets whose chances a batch may ask for
 CHOOSING = 8  # what an optimiser costs for each arm, in those cells
 THOROUGH = 40  # with this many draws for each, the chance of missing one of some equally likely actions is negligible
 UNTRIED = 2.0**332  # stands for an infinite index. A power of two, so that its sums are exact.
@@ -45,6 +47,7 @@ class Gains(NamedTuple):
 
 
 class ArmEngine(Engine[KernelT]):
+    lists_actions = False
     has_levels = False  # whether values are a grid's levels, whose sums are meant to tie though their last bits differ
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
@@ -54,6 +57,18 @@ class ArmEngine(Engine[KernelT]):
 
     def report(self, plays: Ints) -> dict[str, np.ndarray]:
         return {"plays": plays, "arm_plays": plays} if self.arms.is_classic else {"arm_plays": plays}
+
+    @property
+    def has_few_subsets(self) -> bool:
+        size, n_arms = self.arms.size, self.arms.n_arms
+        return self.arms.are_subsets and (size == 1 or (n_arms <= 200 and math.comb(n_arms, size) <= MOST_ASKED))
+
+    def subset_chances_of(self, kernel: Any) -> Chances | None:
+        """For an engine whose `action_probabilities` on subsets are never estimates."""
+        if not self.has_few_subsets:
+            return None
+        actions = self.problem._codec.vectors()
+        return AskedChances(kernel, actions, 5e4 + 100 * len(actions), lambda: self.action_probabilities(kernel, None))
 
     def chooser(self) -> Chooser | None:
         return ArmChooser(self.arms.optimiser(), self.ties == "random")

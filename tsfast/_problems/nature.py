@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base import equality
+from tsfast._base import checks, containers, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.base.seeds import Draws
 from tsfast._core.base.world import TableWorld, World
 
+from . import sampled
 from .codec import NumberedCodec
 from .listing.classes import Labelling
 from .listing.footprint import Footprint
@@ -37,6 +38,18 @@ class Nature:
 
     def world(self, truth: Floats) -> World:
         """The compiled environment under a checked truth. It takes the codec's vectors."""
+        raise NotImplementedError
+
+    def check_samples(self, outcomes: Any) -> list[Any]:
+        """What a user gave `Samples`, as a list for each arm or action. Checking it again must leave it unchanged."""
+        raise NotImplementedError
+
+    def truth_of(self, samples: list[Any]) -> Floats:
+        """The truth with their means. Where observations are finitely many, it has their whole law."""
+        raise NotImplementedError
+
+    def sampled_world(self, truth: Floats, samples: list[Any]) -> World:
+        """A world that draws from the samples, whose means are `truth`. No `FiniteNature` is asked for one."""
         raise NotImplementedError
 
 
@@ -141,3 +154,25 @@ class NumberedNature(FiniteNature):
 
     def rewards(self) -> Floats:
         return self.codec.rewards
+
+    def check_samples(self, outcomes: Any) -> list[Any]:
+        actions = self.codec.actions()
+        if containers.is_keyed(outcomes) and not isinstance(actions, range):
+            outcomes = {self.codec.index(action): row for action, row in outcomes.items()}
+        rows = sampled.one_list_each(outcomes, len(actions), None, "action")
+        rows = [containers.items(f"outcomes[{a}]", row, "a list of observations") for a, row in enumerate(rows)]
+        if list(self.observations) == [0, 1]:
+            return [checks.probabilities(f"outcomes[{a}]", row, 1) for a, row in enumerate(rows)]
+        return [[self.observations[y] for y in self._indices(a, row)] for a, row in enumerate(rows)]
+
+    def _indices(self, action: int, row: list[Any]) -> list[int]:
+        if not row:
+            raise ValueError(f"outcomes[{action}] must not be empty")
+        with checks.naming(f"outcomes[{action}]"):
+            return [int(self.codec.observation_vector(observation, [action])[0]) for observation in row]
+
+    def truth_of(self, samples: list[Any]) -> Floats:
+        if list(self.observations) == [0, 1]:
+            return self.check([sampled.frequencies("outcomes", row, [0, 1]) for row in samples])
+        counts = [np.bincount(self._indices(*pair), minlength=len(self.observations)) for pair in enumerate(samples)]
+        return self.check([row / row.sum() for row in counts])

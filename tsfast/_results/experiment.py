@@ -18,7 +18,8 @@ from tsfast._problems.base import Problem, check_problem
 from tsfast._storage.code import code_in
 from tsfast._storage.recipe import LAST_BITS, Recipe
 
-from .truths import AnyPrior, Source, check_truth
+from .protocol import Protocol
+from .truths import Source, check_truth, varies
 
 CHECKPOINTS_A_DECADE = 8
 MAX_CHECKPOINTS = 10**7
@@ -32,10 +33,19 @@ class Experiment(Recipe):
     times: Ints
     seed: np.random.SeedSequence
     skip: bool
+    protocol: Protocol
 
     @classmethod
     def checked(
-        cls, problem: Any, truth: Any, horizon: Any, policy: Any, seed: Any, checkpoints: Any, skip: Any
+        cls,
+        problem: Any,
+        truth: Any,
+        horizon: Any,
+        policy: Any,
+        seed: Any,
+        checkpoints: Any,
+        skip: Any,
+        **protocol: Any,
     ) -> Experiment:
         problem = check_problem(problem)
         return cls(
@@ -45,6 +55,7 @@ class Experiment(Recipe):
             _times(checks.integer("horizon", horizon, 1, checks.MAX_ROUNDS), checkpoints),
             checks.seed_sequence(seed),
             checks.flag("skip", skip),
+            Protocol.checked(**protocol),
         )
 
     def _arguments(self) -> dict[str, Any]:
@@ -59,15 +70,14 @@ class Experiment(Recipe):
                 "pool_size": self.seed.pool_size,
             },
             "skip": self.skip,
+            **vars(self.protocol),
         }
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> Experiment:
         seed = np.random.SeedSequence(**arguments["seed"])
-        arguments = arguments | {"seed": seed, "horizon": arguments["checkpoints"][-1]}
-        if isinstance(arguments["truth"], AnyPrior):  # trial draws may need the user's code, which is not stored
-            return replace(cls.checked(**arguments | {"truth": "prior"}), truth=arguments["truth"])
-        return cls.checked(**arguments)
+        checked = cls.checked(**arguments | {"seed": seed, "horizon": arguments["checkpoints"][-1], "truth": "prior"})
+        return replace(checked, truth=check_truth(checked.problem, arguments["truth"], is_stored=True))
 
     @property
     def horizon(self) -> int:
@@ -80,7 +90,7 @@ class Experiment(Recipe):
 
     @property
     def truth_varies(self) -> bool:
-        return not isinstance(self.truth, np.ndarray)
+        return varies(self.truth)
 
 
 def _times(horizon: int, checkpoints: Any) -> Ints:

@@ -14,6 +14,7 @@ from tsfast._storage.archive import Saveable
 
 from . import export, plots, summary
 from .experiment import Experiment
+from .truths import given_truth
 
 CURVES = ("regret", "suboptimal_plays", "reward")
 
@@ -59,11 +60,11 @@ class Result(Saveable):
 
     @property
     def truths(self) -> Floats:
-        """Each run's truth, given or drawn."""
-        truth = self._experiment.truth
-        if isinstance(truth, np.ndarray):
-            return np.broadcast_to(truth, (self.runs, *truth.shape))
-        return self._arrays["truths"]
+        """Each run's truth, given or drawn. Under `Phases` it is `[run, phase, ...]`. `Samples` give their means."""
+        if self._experiment.truth_varies:
+            return self._arrays["truths"]
+        truth = given_truth(self.problem, self._experiment.truth)
+        return np.broadcast_to(truth, (self.runs, *truth.shape))
 
     @property
     def single_rounds(self) -> Ints:
@@ -96,7 +97,7 @@ class Result(Saveable):
 
     @property
     def truth(self) -> Any:
-        """What was given as `truth`, once checked: an array, "prior", another prior or a `Truths`."""
+        """What was given as `truth`, once checked: an array, "prior", a prior, `Truths`, `Phases` or `Samples`."""
         return "prior" if self._experiment.truth is None else self._experiment.truth
 
     @property
@@ -115,6 +116,21 @@ class Result(Saveable):
         return self._experiment.skip
 
     @property
+    def batch(self) -> Any:
+        """What was given as `batch`, once checked."""
+        return self._experiment.protocol.batch
+
+    @property
+    def delay(self) -> Any:
+        """What was given as `delay`, once checked."""
+        return self._experiment.protocol.delay
+
+    @property
+    def paired(self) -> bool:
+        """Whether the outcomes were paired."""
+        return self._experiment.protocol.paired
+
+    @property
     def seed(self) -> int | np.random.SeedSequence:
         """The seed that repeats these runs, even if none was given."""
         seed = self._experiment.seed
@@ -126,6 +142,7 @@ class Result(Saveable):
         shown = summary.landmarks(self.times)
         rows = [[f"{self.times[c]:,}", *(summary.estimate(self._arrays[name][:, c]) for name in CURVES)] for c in shown]
         title = f"{self.policy} on {self.problem!r}\n{summary.caption(self.runs, self.exact)}"
+        title += f" for the policy under {protocol}" if (protocol := str(self._experiment.protocol)) else ""
         table = summary.table(["rounds", "regret", "suboptimal plays", "reward"], rows)
         return f"{title}\n\n{table}{summary.warning(self._doubt())}"
 

@@ -1,4 +1,4 @@
-"""Where each run's truth comes from: one for all, a prior, or a list."""
+"""Where each run's truth comes from: one for all, a prior, a list, samples, or phases of these."""
 
 from __future__ import annotations
 
@@ -7,12 +7,15 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from tsfast._base import checks, containers
-from tsfast._base.checks import Floats, frozen
+from tsfast._base import checks
+from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws, RunDraws, Seeds
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.base import Prior
 from tsfast._storage.recipe import Recipe
+
+from .phases import Phases, listed_truths
+from .samples import Samples
 
 TRIAL_DRAWS = 16  # of another prior, to refuse one that does not fit the problem before any run
 
@@ -33,12 +36,9 @@ class Truths(Recipe):
     """
 
     def __init__(self, truths: Any) -> None:
-        listed = containers.items("truths", truths, "a list with a truth for each run")
-        if not listed:
+        self._truths = listed_truths(truths, "a list with a truth for each run")
+        if not len(self._truths):
             raise ValueError("truths must not be empty")
-        self._truths: Any = frozen(np.array(truths)) if isinstance(truths, np.ndarray) else listed
-        if hasattr(truths, "columns") and hasattr(truths, "iloc"):  # each row keeps its labels and its precision
-            self._truths = [row for _, row in containers.one_each_in_rows("truths", truths).iterrows()]
 
     def __len__(self) -> int:
         return len(self._truths)
@@ -62,17 +62,26 @@ class AnyPrior(Protocol):
 
 
 # A checked `truth` argument. None is the problem's own prior, and a dict holds a few runs' entries of a `Truths`.
-Source = Floats | AnyPrior | Truths | dict[int, Floats] | None
+Source = Floats | AnyPrior | Truths | dict[int, Floats] | Samples | Phases | None
 
 
-def check_truth(problem: Problem, truth: Any) -> Source:
+def check_truth(problem: Problem, truth: Any, is_stored: bool = False) -> Source:
+    """A stored prior is not tried: its draws may need the user's code, which is not stored."""
     if isinstance(truth, str):
         checks.choice("truth, as a string,", truth, ("prior",))
         return None
     if isinstance(truth, Truths):
-        return truth if _are_sound(problem, truth._truths) else _checked_entries(problem, truth)
+        return Truths(_checked_rows(problem, truth._truths, "entry {} of Truths"))
+    if isinstance(truth, Samples):
+        samples = problem._nature.check_samples(truth.outcomes)
+        problem._nature.truth_of(samples)  # which refuses means that the problem cannot have
+        return Samples(samples)
+    if isinstance(truth, Phases):
+        return _checked_phases(problem, truth, is_stored)
     if isinstance(truth, type) or not isinstance(truth, AnyPrior):
         return problem._nature.check(truth)
+    if is_stored:
+        return truth
     truth = truth._along(problem._arm_names) if isinstance(truth, Prior) else truth
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
     trials = np.arange(TRIAL_DRAWS, dtype=np.int64)
@@ -89,6 +98,10 @@ def truths_of(problem: Problem, source: Source, runs: Iterable[int], draws: Draw
     """A row for each run. `draws` has a stream for each too. One truth for all has a single row."""
     if isinstance(source, np.ndarray):
         return source[None]
+    if isinstance(source, Samples):
+        return problem._nature.truth_of(source.outcomes)[None]
+    if isinstance(source, Phases):
+        return _phase_by_phase(problem, source, runs, draws)
     if isinstance(source, Truths | dict):
         return np.array([source[run] for run in runs])
     if source is None:
@@ -100,14 +113,64 @@ def truths_of(problem: Problem, source: Source, runs: Iterable[int], draws: Draw
         return np.array([problem._nature.uniform(problem._nature.check(truth)) for truth in drawn])
 
 
-def _checked_entries(problem: Problem, truths: Truths) -> Truths:
+def given_truth(problem: Problem, source: Source) -> Floats:
+    """Of a source that never `varies`."""
+    return truths_of(problem, source, [], Draws(np.random.default_rng(0)))[0]
+
+
+def varies(source: Source) -> bool:
+    """Whether runs may differ in their truths."""
+    if isinstance(source, Phases):
+        return isinstance(source.truths, list) and any(varies(source._source(i)) for i in range(len(source)))
+    return not isinstance(source, np.ndarray | Samples)
+
+
+def phases_of(source: Source) -> Phases:
+    """A truth that never changes is one phase."""
+    return source if isinstance(source, Phases) else Phases._of(source)
+
+
+def _phase_by_phase(problem: Problem, phases: Phases, runs: Iterable[int], draws: Draws) -> Floats:
+    """`[run, phase, ...]`."""
+    if isinstance(phases.truths, np.ndarray):
+        return phases.truths[None]
+    each = [truths_of(problem, phases._source(i), runs, draws) for i in range(len(phases))]
+    if len({truths.shape[1:] for truths in each}) > 1:
+        each = [np.array(list(map(problem._nature.uniform, truths))) for truths in each]
+    shape = max(truths.shape for truths in each)
+    return np.stack([np.broadcast_to(truths, shape) for truths in each], axis=1)
+
+
+def _checked_phases(problem: Problem, phases: Phases, is_stored: bool) -> Phases:
+    kinds = str | type | Samples | Truths | Phases
+    if isinstance(phases.truths, np.ndarray) or not any(
+        isinstance(entry, kinds) or hasattr(entry, "_draw") for entry in phases.truths
+    ):
+        return Phases(phases.starts, _checked_rows(problem, phases.truths, "phase {}"))
     checked = []
-    for i, entry in enumerate(truths):
-        with checks.naming(f"entry {i} of Truths"):
-            checked.append(problem._nature.check(entry))
+    for i, entry in enumerate(phases.truths):
+        with checks.naming(f"phase {i}"):
+            if isinstance(entry, Truths | Phases):
+                raise TypeError(f"a phase's truth cannot be a {type(entry).__name__}: give one truth, or a prior")
+            checked.append("prior" if (source := check_truth(problem, entry, is_stored)) is None else source)
+    return Phases(phases.starts, checked)
+
+
+def _checked_rows(problem: Problem, rows: Any, place: str) -> Floats:
+    if _are_sound(problem, rows):
+        return rows
+    checked, known = [], {}
+    for i, entry in enumerate(rows):
+        key = entry.tobytes() if isinstance(rows, np.ndarray) else i  # short phases often take turns
+        if key not in known:
+            with checks.naming(place.format(i)):
+                if isinstance(entry, Samples | Phases):
+                    raise TypeError(f"it cannot be a {type(entry).__name__}: sweep over several instead")
+                known[key] = problem._nature.check(entry)
+        checked.append(known[key])
     if len({entry.shape for entry in checked}) > 1:
         checked = list(map(problem._nature.uniform, checked))
-    return Truths(np.array(checked))
+    return np.array(checked)
 
 
 def _are_sound(problem: Problem, rows: Any) -> bool:

@@ -9,10 +9,9 @@ from typing import Any
 from tsfast._base import bar, checks
 from tsfast._base.caller import warn
 from tsfast._engines import trust
-from tsfast._engines.roles.simulator import Slowness
 from tsfast._storage import files
 
-from . import errors, executors, threads
+from . import errors, executors, staging, threads
 from .job import Job, Runs
 from .output import Output
 from .player import Parcel
@@ -20,10 +19,6 @@ from .progress import Progress
 from .slowness import Alarm, Watch
 
 LARGE_TABLES = 2**24  # bytes
-NOT_ASKED_TO_SKIP = Slowness("skip=False asks for every round", "Leave it out: the runs then have the same law")
-NOT_ASKED_TO_APPROXIMATE = NOT_ASKED_TO_SKIP._replace(
-    advice="Leave it out to skip rounds by another approximation, whose law is close but not the same"
-)
 
 
 def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) -> Job:
@@ -52,8 +47,8 @@ def _prepare(part: Runs) -> None:
     """Note what the job needs to know of an engine, since its tables may be let go."""
     engine = part.experiment.engine()
     part.exact = engine.exact
-    not_asked = NOT_ASKED_TO_SKIP if engine.exact else NOT_ASKED_TO_APPROXIMATE
-    part.slowness = engine.slowness if part.experiment.skip or not engine.can_skip else not_asked
+    staging.require_room(part.experiment)
+    part.slowness = staging.slowness(part.experiment)
     part.room = engine.peak_bytes() if engine.peak_bytes() > LARGE_TABLES else 0
 
 

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsfast._base.checks import Floats, Ints
-from tsfast._core.base.kernel import Monitor
-from tsfast._core.base.rounds import Runner
-from tsfast._core.base.seeds import RunDraws, Seeds
+from tsfast._base.checks import Ints
+from tsfast._core.runs.rounds import Runner
 from tsfast._results.experiment import Experiment
-from tsfast._results.truths import truths_of
 
 from .errors import RunError, reworded
+from .staging import Stage
 
 PARCEL_SECONDS = 0.02  # a hundred times what a parcel costs in Python, and too short to be missed if it is lost
 PARCEL_BYTES = 2**22
@@ -41,13 +39,11 @@ class Player:
     """A run depends on its number alone: never on the player, nor on the parcel."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self.experiment, self.engine, self.monitor = experiment, experiment.engine(), Monitor()
+        self.experiment, self._stage = experiment, Stage(experiment)
+        self.engine, self.monitor = self._stage.engine, self._stage.environment.monitor
         self.size = 1  # of the next parcel
-        self._kernel = kernel = self.engine.run_kernel()
-        tally, times = self.engine.run_tally(kernel), experiment.times
-        self._runner = Runner(kernel, self.engine.world, tally, times, experiment.skip, experiment.seed, self.monitor)
-        self._seeds = Seeds(experiment.seed)
-        self._targets: Floats | None = None
+        self._runner = Runner(self._stage.environment, experiment.times, experiment.seed)
+        self._varies = experiment.truth_varies
         self._runs: Ints = np.empty(0, np.int64)
 
     def under_way(self) -> tuple[int, int] | None:
@@ -57,19 +53,17 @@ class Player:
 
     def play(self, runs: Ints, finished: Callable[[Parcel], None]) -> Ints:
         """Pass on the runs that finish, even if a later one raises. Returns those that the monitor left unplayed."""
-        started, varies = time.monotonic(), self.experiment.truth_varies
+        started, varies, targets = time.monotonic(), self._varies, None
         diagnostics: list[dict[str, np.ndarray]] = []
 
         def diagnose() -> None:
-            diagnostics.append(self.engine.diagnostics(self._kernel))
+            diagnostics.append(self.engine.diagnostics(self._stage.kernel))
 
-        if varies or self._targets is None:
-            draws = RunDraws(self._seeds, runs)  # a truth has a stream of its own, so every policy meets the same one
-            truths = truths_of(self.experiment.problem, self.experiment.truth, runs, draws)
-            self._targets = self.engine.targets(truths)
+        if varies or self._stage.environment.world is None:
+            truths, targets = self._stage.truths(runs)
         after, self._runs = diagnose if self.engine.has_diagnostics else None, runs
         try:
-            self._runner.play(runs, self._targets if varies else self._targets[0], varies, after)
+            self._runner.play(runs, targets, after)
         except Exception as error:
             place = f"run {runs[self.monitor.runs]}, round {self.monitor.rounds + 1}, of {self.experiment.policy}"
             raise RunError(reworded(error, after=f" (in {place})")) from None
@@ -84,6 +78,6 @@ class Player:
         return runs[count:]
 
     def _arrays(self, count: int, diagnostics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-        arrays = {name: array[:count] for name, array in self._runner.sheet.arrays.items()}
+        arrays = {name: array[:count] for name, array in self._runner.arrays.items()}
         arrays |= self.engine.report(arrays.pop("plays"))
         return arrays | {name: np.array([row[name] for row in diagnostics]) for name in next(iter(diagnostics), ())}

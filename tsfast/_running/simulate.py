@@ -23,6 +23,9 @@ def simulate(
     seed: Any = None,
     checkpoints: Any = None,
     skip: bool = True,
+    batch: Any = 1,
+    delay: Any = 0,
+    paired: bool = False,
     workers: int | None = None,
     executor: Any = None,
     output: Any = None,
@@ -33,7 +36,7 @@ def simulate(
     Args:
         problem: What is played.
         truth: What the problem's class describes. Or "prior", or another prior, to draw one for each run. Or a
-            `Truths`, with one for each run.
+            `Truths`, with one for each run; `Phases`, for one that changes; or `Samples` to draw outcomes from.
         horizon: The rounds in a run, at most 10^15.
         policy: By default `Thompson()`.
         runs: By default 1, or as many as a `Truths` has.
@@ -41,6 +44,11 @@ def simulate(
         checkpoints: The rounds at which to record, rounded to whole ones, or how many to space logarithmically.
         skip: Whether to jump over rounds in which nothing is decided. Exact runs have the same law either way.
             The particle filter skips by another approximation, so its law is close but not the same.
+        batch: The policy learns what has arrived only at the end of a batch. A number of rounds; a list of the rounds
+            at which batches end; or a share below 1, for batches of that share of the rounds so far.
+        delay: Round t's observation arrives after round t + delay. From a list, each round draws its own delay.
+        paired: Whether the nth play of an arm in a run has the same outcome under every policy, which makes their
+            differences less noisy. Every round is then played.
         workers: Threads. By default one for each core.
         executor: A `concurrent.futures` executor or a Dask `Client`, to play the runs there instead.
         output: A file that stores runs as they finish. The same call resumes from it.
@@ -62,6 +70,8 @@ def simulate(
         >>> result.regret.shape
         (4, 3)
     """
-    experiment = Experiment.checked(problem, truth, horizon, policy, seed, checkpoints, skip)
+    experiment = Experiment.checked(
+        problem, truth, horizon, policy, seed, checkpoints, skip, batch=batch, delay=delay, paired=paired
+    )
     job = Job({"": experiment}, runs, seed_is_free=seed is None)
     return dispatch.complete(job, workers, executor, output, progress).outcome()

@@ -17,6 +17,7 @@ from tsfast._policies.indexed import UCB1
 from tsfast._problems.base import Problem
 from tsfast._results.comparison import Comparison
 from tsfast._results.experiment import Experiment
+from tsfast._results.protocol import Protocol
 
 from . import dispatch
 from .job import Job
@@ -35,6 +36,9 @@ def compare(
     seed: Any = None,
     checkpoints: Any = None,
     skip: bool = True,
+    batch: Any = 1,
+    delay: Any = 0,
+    paired: bool = False,
     workers: int | None = None,
     executor: Any = None,
     output: Any = None,
@@ -51,6 +55,9 @@ def compare(
         seed: As in `simulate`.
         checkpoints: As in `simulate`.
         skip: As in `simulate`.
+        batch: As in `simulate`.
+        delay: As in `simulate`.
+        paired: As in `simulate`.
         workers: As in `simulate`.
         executor: As in `simulate`.
         output: As in `simulate`.
@@ -76,6 +83,9 @@ def compare(
         seed=seed,
         checkpoints=checkpoints,
         skip=skip,
+        batch=batch,
+        delay=delay,
+        paired=paired,
         workers=workers,
         executor=executor,
         output=output,
@@ -93,6 +103,9 @@ def sweep(
     seed: Any = None,
     checkpoints: Any = None,
     skip: bool = True,
+    batch: Any = 1,
+    delay: Any = 0,
+    paired: bool = False,
     workers: int | None = None,
     executor: Any = None,
     output: Any = None,
@@ -110,6 +123,9 @@ def sweep(
         seed: As in `simulate`.
         checkpoints: As in `simulate`.
         skip: As in `simulate`.
+        batch: As in `simulate`.
+        delay: As in `simulate`.
+        paired: As in `simulate`.
         workers: As in `simulate`.
         executor: As in `simulate`.
         output: As in `simulate`.
@@ -131,14 +147,16 @@ def sweep(
         raise TypeError(f"build must be a function that returns (problem, truth), not {build!r:.60}")
     labelled, root = labelled_policies([Thompson()] if policies is None else policies), checks.seed_sequence(seed)
     checkpoints = list(checkpoints) if hasattr(checkpoints, "__next__") else checkpoints
+    protocol = Protocol.checked(batch, delay, paired)
 
     def experiments(point: Point) -> dict[str, Experiment]:
         with checks.naming(label_of(point)):
             case = build(**point)
             if not isinstance(case, tuple) or len(case) != 2:
                 raise TypeError(f"build must return (problem, truth), not {case!r:.60}")
+            rounds, options = _horizon_of(point, horizon), _protocol_of(point, protocol)
             return {
-                label: Experiment.checked(*case, _horizon_of(point, horizon), policy, root, checkpoints, skip)
+                label: Experiment.checked(*case, rounds, policy, root, checkpoints, skip, **options)
                 for label, policy in labelled.items()
             }
 
@@ -155,6 +173,17 @@ def _horizon_of(point: Point, horizon: Any) -> Any:
             "says: leave out sweep's own horizon to use the points'"
         )
     return point["horizon"] if horizon is None else horizon
+
+
+def _protocol_of(point: Point, protocol: Protocol) -> dict[str, Any]:
+    """A parameter called batch or delay sets that option too, unless the sweep has its own."""
+    options = dict(vars(protocol))
+    for name in point.keys() & {"batch", "delay"}:
+        if np.array_equal(options[name], getattr(Protocol(), name)):
+            options[name] = point[name]
+        elif not np.array_equal(options[name], point[name]):
+            raise ValueError(f"{name} is both a parameter and an option of the sweep: leave one out")
+    return options
 
 
 def sweep_job(cases: list[tuple[Point, dict[str, Experiment]]], runs: int | None, seed_is_free: bool) -> Job:

@@ -2,6 +2,10 @@ from tsfast._base.checks import Ints
 
 from .kernel import Kernel
 from .space import Space
+from .world import World
+
+class Directory:
+    def __init__(self, actions: Ints) -> None: ...
 
 class NumberedKernel(Kernel):
     inner: Kernel
@@ -13,3 +17,6 @@ class NumberedKernel(Kernel):
         reward_range: tuple[float, float] | None = None,
         clips: bool = True,
     ) -> None: ...
+
+class CountingWorld(World):
+    def __init__(self, inner: World, actions: Ints, is_ordered: bool) -> None: ...

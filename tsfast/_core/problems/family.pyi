@@ -22,6 +22,9 @@ class Family:
 class BernoulliFamily(Family):
     def __init__(self) -> None: ...
 
+class SampledFamily(Family):
+    def __init__(self, model: Family, samples: list[Floats]) -> None: ...
+
 class GaussianFamily(Family):
     def __init__(self, noise: Floats) -> None: ...
 

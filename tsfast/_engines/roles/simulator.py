@@ -8,7 +8,9 @@ import numpy as np
 
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.base.kernel import Kernel
+from tsfast._core.base.numbered import CountingWorld
 from tsfast._core.base.world import World
+from tsfast._core.runs.chances import Chances
 from tsfast._problems.base import Problem
 
 from .maker import KernelMaker, KernelT
@@ -25,6 +27,10 @@ class Simulator(KernelMaker[KernelT]):
     has_diagnostics = False
     holds_gil = False
     can_skip = True
+    lists_actions = True  # whether `report` takes plays by action, even where actions are made of arms
+    needs_steady_runs = False  # whether `run_kernel` needs one truth, and to learn each round at once
+    pools = False  # whether `run_kernel` learns the same from rounds in any order, and from each arm's total alone
+    allots = False  # whether, if it pools, it also chooses a whole batch at far less than the cost of its rounds
 
     @property
     def slowness(self) -> Slowness:
@@ -39,7 +45,19 @@ class Simulator(KernelMaker[KernelT]):
         return truths
 
     def world(self, truth: Floats, /) -> World:
-        return self.problem._nature.world(truth)
+        return self.plain_world(truth)
+
+    def plain_world(self, truth: Floats, samples: list[Any] | None = None) -> World:
+        """One that plays against `kernel`, and counts plays as `report` takes them."""
+        nature, arms = self.problem._nature, self.problem._arms
+        world = nature.world(truth) if samples is None else nature.sampled_world(truth, samples)
+        if self.lists_actions and arms is not None and not arms.is_classic:
+            return CountingWorld(world, self.problem._codec.vectors(), arms.feedback == "cascade")
+        return world
+
+    def chances(self, kernel: Any) -> Chances | None:
+        """Those of a `run_kernel`, where an exact formula gives them."""
+        return None
 
     def run_bytes(self) -> int:
         """The most memory that one kernel needs."""
@@ -48,10 +66,6 @@ class Simulator(KernelMaker[KernelT]):
     def peak_bytes(self) -> int:
         """The most memory that building the engine and playing one run need."""
         return 2 * self.run_bytes()
-
-    def run_tally(self, kernel: Any) -> Ints | None:
-        """A live array of the kernel's that counts a run's plays, where the world's own counts will not do."""
-        return None
 
     def report(self, plays: Ints) -> dict[str, np.ndarray]:
         """Some runs' `plays` (by action) and `arm_plays`, as far as the engine has them, from each run's counts."""
@@ -69,3 +83,8 @@ def action_report(problem: Problem, plays: Ints) -> dict[str, np.ndarray]:
     by_arm = np.zeros((problem._arms.n_arms + 1, len(plays)), np.int64)  # the last takes the -1 after a short action
     np.add.at(by_arm, problem._codec.vectors(), plays.T[:, None])
     return {"plays": plays, "arm_plays": by_arm[:-1].T}
+
+
+def numbers(n_actions: int) -> Ints:
+    """The vectors of a kernel that numbers its actions."""
+    return np.arange(n_actions, dtype=np.int64)[:, None]

@@ -13,8 +13,6 @@ from tsfast._base import checks, containers, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats, Ints, frozen
 from tsfast._core.base.seeds import Draws
-from tsfast._core.base.world import World
-from tsfast._core.problems.arm_world import ArmWorld
 from tsfast._problems.base import Action, OverArms
 from tsfast._problems.codec import Codec
 from tsfast._problems.listing import arm_classes
@@ -24,8 +22,10 @@ from tsfast._problems.nature import FiniteNature
 from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior
 from tsfast._problems.priors.weights import Weights
 
+from .nature import ArmNature
 
-class BernoulliNature(FiniteNature):
+
+class BernoulliNature(ArmNature, FiniteNature):
     """A truth is a mean for each arm."""
 
     def __init__(self, arms: OverArms, codec: Codec, cache: Cache, memory_limit: int) -> None:
@@ -144,6 +144,3 @@ class BernoulliNature(FiniteNature):
 
     def draw(self, draws: Draws) -> Floats:
         return self._prior._draw(draws)
-
-    def world(self, truth: Floats) -> World:
-        return ArmWorld(self._arms.optimiser(), self._arms.family, truth, self._feedback, equality.TOLERANCE)

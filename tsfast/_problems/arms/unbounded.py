@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from tsfast._base import checks, containers, equality
+from tsfast._base import checks, containers
 from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws
-from tsfast._core.base.world import World
-from tsfast._core.problems.arm_world import ArmWorld
 from tsfast._problems.base import OverArms
-from tsfast._problems.nature import Nature
+
+from .nature import ArmNature
 
 
-class UnboundedNature(Nature):
+class UnboundedNature(ArmNature):
     """A truth is a mean for each arm. All else about their outcomes is the prior's family."""
 
     def __init__(self, arms: OverArms) -> None:
@@ -37,6 +36,3 @@ class UnboundedNature(Nature):
         if self._arms.shared_optimiser.clips:
             checks.reject("truth", means, means < 0, f"{fault}, with which the cheapest path among cycles is unknown")
         return means
-
-    def world(self, truth: Floats) -> World:
-        return ArmWorld(self._arms.optimiser(), self._arms.family, truth, self._arms.feedback, equality.TOLERANCE)

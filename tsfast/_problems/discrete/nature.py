@@ -12,6 +12,7 @@ from tsfast._base import checks, equality
 from tsfast._base.cache import Cache
 from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws
+from tsfast._problems import sampled
 from tsfast._problems.codec import NumberedCodec
 from tsfast._problems.listing.classes import Labelling
 from tsfast._problems.listing.footprint import Footprint
@@ -64,6 +65,14 @@ class DiscreteNature(NumberedNature):
 
     def draw(self, draws: Draws) -> Floats:
         return self._arms.draw_truth(draws)
+
+    def check_samples(self, outcomes: Any) -> list[Any]:
+        rows = sampled.one_list_each(outcomes, len(self._arms), self._arms.names, self._arms.noun)
+        return [checks.reals(f"outcomes[{arm}]", row, 1) for arm, row in enumerate(rows)]
+
+    def truth_of(self, samples: list[Any]) -> Floats:
+        pairs = enumerate(zip(samples, self._arms.levels, strict=True))
+        return self.check([sampled.frequencies(f"outcomes[{arm}]", row, levels) for arm, (row, levels) in pairs])
 
     def outcomes(self, truth: Floats) -> Floats:
         # Every run asks, and all the runs of a given truth have the same answer.

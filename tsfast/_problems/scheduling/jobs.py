@@ -52,6 +52,12 @@ class ScheduleNature(Nature):
     def draw(self, draws: Draws) -> Floats:
         return self._jobs.prior._draw(draws)
 
+    def check_samples(self, outcomes: Any) -> list[Any]:
+        raise ValueError(
+            "a SchedulingProblem cannot take Samples: its regret needs each partition's expected makespan, "
+            "which is known only for exponential durations"
+        )
+
     def world(self, truth: Floats) -> World:
         # Plays are counted by partition wherever the search lists partitions.
         completions = np.array(self._jobs.completions, np.int64) if self._jobs.is_exhaustive else None

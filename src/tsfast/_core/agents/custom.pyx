@@ -38,8 +38,6 @@ cdef class CustomKernel(Kernel):
     cdef Form form
     cdef int64_t[::1] action, admitted
     cdef double[::1] observation, scratch
-    cdef dict subsets         # each one's index, if their plays are counted
-    cdef int64_t[::1] plays
 
     def __init__(self, make, codec, tuple actions):
         self.make, self.codec, self.space, self.actions = make, codec, codec.space(), actions
@@ -47,11 +45,6 @@ cdef class CustomKernel(Kernel):
         self.places, self.labels, self.monitor = {}, {}, Monitor()
         self.action, self.admitted = np.zeros((2, self.action_width), np.int64)
         self.observation, self.scratch = np.zeros((2, max(self.action_width, self.observation_width)))
-
-    def count_subsets(self, dict subsets):
-        """Count a run's plays by subset, and return the live counts. `subsets` gives each sorted one's index."""
-        self.subsets, self.plays = subsets, self.store.array("plays", len(subsets), np.int64, True)
-        return np.asarray(self.plays)
 
     def watch(self, Monitor monitor not None):
         self.monitor = monitor
@@ -115,8 +108,6 @@ cdef class CustomKernel(Kernel):
                 while played < min(limit, ROUNDS_A_CALL) and not self.monitor._stopped:
                     ask(self, &self.action[0])
                     world.play(self.rng, &self.action[0], &self.observation[0])
-                    if self.subsets is not None:
-                        self.plays[<Py_ssize_t>self.subsets[as_tuple(&self.admitted[0], self.action_width)]] += 1
                     tell(self, &self.action[0], &self.observation[0])
                     played += 1
             except BaseException as error:

@@ -1,3 +1,3 @@
-# What every kernel shares: the interfaces of kernels, worlds and spaces, the round loop and the samplers.
+# What every kernel shares: the interfaces of kernels, worlds and spaces, and the samplers.
 #
 # It cimports no other folder.

@@ -19,7 +19,7 @@ from tsfast._core.actions.optimiser cimport Optimiser, length_of, tie_margin
 from tsfast._core.actions.subsets cimport Subsets
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.corridor cimport corridor
-from tsfast._core.base.kernel cimport Kernel
+from tsfast._core.base.kernel cimport Kernel, Promise
 from tsfast._core.base.rng cimport Rng, quiet_rounds
 from tsfast._core.base.series cimport hazard_of
 from tsfast._core.base.world cimport ARMS, World
@@ -137,24 +137,49 @@ cdef class ArmIndexKernel(Kernel):
 
     cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
         cdef Block* block = self.block
-        cdef int64_t played = 0, rounds, shared = 2 + min(self.n_values // self.action_width, 1000)
+        cdef int64_t played = 0, rounds
         cdef Py_ssize_t _, depth
         for _ in range(1 + WORK_A_CALL // self.n_values):
             rounds = min(<int64_t>block.block, limit - played)
             if rounds < SHORTEST_BLOCK or block.length == 0 or self.store.failed:
                 break
-            if block.rounds + rounds > block.until:  # a pass over the arms serves about as many blocks as it costs
-                look_ahead(self, shared * rounds)
-            depth = quiet_depth(self, <ArmWorld>world, rounds)
+            depth = block_depth(self, <ArmWorld>world, rounds)
             if depth:
                 played += play_block(self, <ArmWorld>world, rounds, depth)
-                block.block = max(block.block, min(LONGER * rounds + 1, block.rounds / 2.0))
-            elif block.until - block.rounds > 2 * shared * rounds + 64:
-                look_ahead(self, shared * rounds)
-            else:
-                block.block = SHORTER * rounds
         block.block = max(block.block, SHORTEST_BLOCK)
         return played
+
+    cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int64_t rounds = <int64_t>max(self.block.block, SHORTEST_BLOCK)
+        if not stays(self, action):
+            look_ahead(self, 0)  # the highs may be what stands in the way, and no round is learnt to renew them
+            if not stays(self, action):
+                return Promise(-1, 0)
+        for i in range(1, self.block.length if self.optimiser.is_ordered else 0):
+            if self.bounds[action[i]] == self.bounds[action[i - 1]]:
+                return Promise(-1, 0)
+        install(self, action)
+        return Promise(rounds if block_depth(self, <ArmWorld>world, rounds) == self.block.length else 0, 0)
+
+    cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil:
+        play_block(self, <ArmWorld>world, plays, self.block.length)
+
+
+cdef Py_ssize_t block_depth(ArmIndexKernel self, ArmWorld world, int64_t rounds) noexcept nogil:
+    """`quiet_depth`, from which it also learns what length to try next."""
+    cdef Block* block = self.block
+    cdef int64_t shared = 2 + min(self.n_values // self.action_width, 1000)
+    if block.rounds + rounds > block.until:  # a pass over the arms serves about as many blocks as it costs
+        look_ahead(self, shared * rounds)
+    cdef Py_ssize_t depth = quiet_depth(self, world, rounds)
+    if depth:
+        block.block = max(block.block, min(LONGER * rounds + 1, block.rounds / 2.0))
+    elif block.until - block.rounds > 2 * shared * rounds + 64:
+        look_ahead(self, shared * rounds)
+    else:
+        block.block = SHORTER * rounds
+    return depth
 
 
 cdef inline void tick(ArmIndexKernel self, int64_t rounds) noexcept nogil:
@@ -258,13 +283,13 @@ cdef Py_ssize_t quiet_depth(ArmIndexKernel self, ArmWorld world, int64_t rounds)
     """A depth at which these rounds are a block, which is the incumbent's length if they all are. Otherwise 0."""
     cdef Py_ssize_t depth = self.block.length, place = doubt(self, world, rounds, depth)
     while 0 < place < depth and self.feedback == CASCADE:
-        if not reach(self, world, place) < min(RARELY_READ, FEW_LOOKS / rounds):
+        if not reading(self, world, place) < min(RARELY_READ, FEW_LOOKS / rounds):
             break
         depth, place = place, doubt(self, world, rounds, place)
     return depth if place < 0 else 0
 
 
-cdef inline double reach(ArmIndexKernel self, ArmWorld world, Py_ssize_t place) noexcept nogil:
+cdef inline double reading(ArmIndexKernel self, ArmWorld world, Py_ssize_t place) noexcept nogil:
     """The chance that a round reads this place of a cascade."""
     cdef Py_ssize_t i
     cdef double chance = 1
@@ -349,7 +374,7 @@ cdef int64_t play_block(ArmIndexKernel self, ArmWorld world, int64_t rounds, Py_
 
 cdef int64_t play_to_depth(ArmIndexKernel self, ArmWorld world, int64_t rounds, Py_ssize_t depth) noexcept nogil:
     """As `play_many`, but it stops after the first round that reads past the depth, and returns the rounds played."""
-    cdef int64_t shallow = quiet_rounds(self.rng, hazard_of(reach(self, world, depth)), rounds), left = shallow
+    cdef int64_t shallow = quiet_rounds(self.rng, hazard_of(reading(self, world, depth)), rounds), left = shallow
     cdef int64_t deep = shallow < rounds, clicks = 0
     cdef Py_ssize_t i, arm
     rounds = shallow + deep

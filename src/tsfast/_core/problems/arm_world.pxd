@@ -33,9 +33,7 @@ cdef class ArmWorld(World):
     cdef double best_hit, best_miss   # the chances that a best subset does, and does not, show a 1
     cdef const int64_t[::1] best      # one best action
     cdef uint8_t[::1] marks           # 1 for its arms
-
-    # What an action's expected reward lacks: exactly 0 for the best actions, and only for them.
-    cdef double gap(self, const int64_t* action) noexcept nogil
+    cdef double[::1] spare            # an entry for each place of an action
 
     # Score many rounds of one action, for a kernel that draws the outcomes itself. `outcomes` is their sum over rounds
     # and arms; under MAX and CASCADE, the number of rounds with a 1.

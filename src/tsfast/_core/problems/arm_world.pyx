@@ -16,6 +16,8 @@ from tsfast._core.base.rng cimport Rng
 from tsfast._core.base.world cimport ARMS, TableWorld, accumulate
 from tsfast._core.problems.feedback cimport CASCADE, FULL, MAX, MEAN, feedback_named
 
+cdef Py_ssize_t WIDEST_POOLED = 2048  # the rows of pooled rounds take the square of an action's width
+
 
 cdef class ArmWorld(World):
     def __init__(self, Optimiser optimiser not None, Family family not None, means, str feedback, double tolerance):
@@ -27,10 +29,11 @@ cdef class ArmWorld(World):
         self.offer, self.action_width = ARMS, optimiser.width
         self.observation_width = optimiser.width if self.feedback == FULL else 1
         self.unit = optimiser.sign / (optimiser.width if self.feedback == MEAN else 1)
+        self.n_streams, self.most_pools = n, optimiser.width + 1 if optimiser.width <= WIDEST_POOLED else 0
         self.has_standing = isinstance(optimiser, Subsets)
         self.means, self.marks = np.zeros(n), np.zeros(n, np.uint8)
         self.plays, self.standing = np.zeros((2, n), np.int64)
-        self.best = np.zeros(optimiser.width, np.int64)
+        self.best, self.spare = np.zeros(optimiser.width, np.int64), np.zeros(optimiser.width)
         if truth.shape[0] != n or (asks_any(self) and not (family.is_binary and self.has_standing and self.unit > 0)):
             raise ValueError("these arms, actions and feedback do not go together")
         if not self.retarget(&truth[0]):
@@ -64,7 +67,9 @@ cdef class ArmWorld(World):
     cdef double play(self, Rng* rng, const int64_t* action, double* observation) noexcept nogil:
         cdef Py_ssize_t i, length = length_of(action, self.action_width)
         cdef double total
-        if self.feedback == CASCADE:
+        if self.streams != NULL:
+            total = draw_paired(self, action, length, observation)
+        elif self.feedback == CASCADE:
             i = 0
             while i < length and self.family.draw(rng, action[i], self.means[action[i]]) == 0:
                 i += 1
@@ -98,6 +103,32 @@ cdef class ArmWorld(World):
             totals[0] = total / length if self.feedback == MEAN else total
         record(self, action, length, rounds, total)
 
+    cdef Py_ssize_t play_pooled(
+        self, Rng* rng, const int64_t* action, int64_t rounds, double* observations, int64_t* counts
+    ) noexcept nogil:
+        cdef Py_ssize_t i, n = 0, width = self.observation_width
+        cdef double* totals = &self.spare[0]
+        cdef int64_t done = 0
+        self.play_many(rng, action, rounds, counts, totals)
+        if asks_any(self):
+            for i in range(self.action_width if self.feedback == CASCADE else 1):
+                observations[n], counts[n] = i if self.feedback == CASCADE else 1, <int64_t>totals[i]
+                done, n = done + counts[n], n + (counts[n] > 0)
+            observations[n], counts[n] = -1 if self.feedback == CASCADE else 0, rounds - done
+            return n + (done < rounds)
+        if self.feedback != FULL or not self.family.is_binary:
+            for i in range(width):
+                observations[i], counts[0] = totals[i] / rounds, rounds
+            return 1
+        while done < rounds:  # each arm has its successes first, so a row lasts until some arm runs out of them
+            counts[n] = rounds - done
+            for i in range(width):
+                observations[n * width + i] = totals[i] > done
+                if totals[i] > done:
+                    counts[n] = min(counts[n], <int64_t>totals[i] - done)
+            done, n = done + counts[n], n + 1
+        return n
+
     cdef void tally(self, const int64_t* action, int64_t rounds, double outcomes) noexcept nogil:
         record(self, action, length_of(action, self.action_width), rounds, outcomes)
 
@@ -124,6 +155,22 @@ cdef class ArmWorld(World):
                     total.regret += self.plays[arm] * (self.cut - self.means[arm])
             total.regret *= self.unit
         return total
+
+
+cdef double draw_paired(ArmWorld self, const int64_t* action, Py_ssize_t length, double* observation) noexcept nogil:
+    """Every arm of the action is drawn from its own stream, seen or not. Returns what `record` takes."""
+    cdef Py_ssize_t i, arm, first = -1
+    cdef double total = 0
+    for i in range(self.action_width - 1, -1, -1):
+        arm = action[i]
+        self.spare[i] = self.family.draw(self.streams + arm, arm, self.means[arm]) if i < length else 0
+        total, first = total + self.spare[i], i if self.spare[i] else first
+    total = min(total, 1.0) if asks_any(self) else total
+    if self.feedback == FULL:
+        memcpy(observation, &self.spare[0], self.action_width * sizeof(double))
+    else:
+        observation[0] = first if self.feedback == CASCADE else total / length if self.feedback == MEAN else total
+    return total
 
 
 cdef inline double scale_of(ArmWorld self, double mean) noexcept nogil:
@@ -237,6 +284,7 @@ cdef class RewardWorld(TableWorld):
         if not arms.family.is_binary or actions.shape[1] != arms.action_width or np.shape(rewards) != shape:
             raise ValueError("these arms, actions and rewards do not go together")
         self.action_width = self.observation_width = 1
+        self.n_streams, self.most_pools = shape
         self.arms, self.actions, self.rewards, self.n_counted = arms, actions, rewards, shape[0]
         self.chances, self.sums, self.lacks = np.empty(shape), np.empty(shape), np.empty(shape[0])
         self.outcomes, self.cdf, self.gaps = self.chances, self.sums, self.lacks

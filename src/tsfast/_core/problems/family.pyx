@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 import numpy as np
 
-from tsfast._core.base.rng cimport Rng, binomial, exponential, gamma, normal, uniform
+from tsfast._core.base.rng cimport Rng, below, binomial, exponential, gamma, normal, uniform
 from tsfast._core.base.series cimport deviance, expm1_excess, stirling_error
 
 cdef double BELOW_ONE = 1 - 2.0**-53
@@ -164,6 +164,49 @@ cdef double bernoulli_rise(double p, double allowance) noexcept nogil:
         if fabs(change) <= 4e-6 * min(step, 1 - q) + 2e-16 * q:  # the next change would be its cube
             break
     return step
+
+
+cdef class SampledFamily(Family):
+    """For a world alone: each play gives one of its arm's samples, whatever the mean that is passed."""
+
+    cdef const double[::1] samples, variances
+    cdef const int64_t[::1] first  # arm i's samples run from first[i] to first[i + 1], in ascending order
+    cdef const int64_t[::1] ends   # for each sample, where the run of those equal to it ends
+    cdef const int64_t[::1] n_distinct
+
+    def __init__(self, Family model not None, samples):
+        Family.__init__(self, model.name, model.least, model.most, model.is_whole)
+        rows = [np.sort(np.asarray(row, np.float64)) for row in samples]
+        first = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+        if np.diff(first).min() < 1:
+            raise ValueError("each arm must have a sample")
+        self.first, self.samples, self.variances = first, np.concatenate(rows), np.array([row.var() for row in rows])
+        self.ends = np.concatenate([start + row.searchsorted(row, "right") for start, row in zip(first, rows)])
+        self.n_distinct = np.array([1 + np.count_nonzero(np.diff(row)) for row in rows], np.int64)
+
+    def require_arms(self, Py_ssize_t n_arms):
+        if n_arms > self.variances.shape[0]:
+            raise ValueError("each arm must have a sample")
+
+    cdef double draw(self, Rng* rng, Py_ssize_t arm, double mean) noexcept nogil:
+        return self.samples[self.first[arm] + below(rng, self.first[arm + 1] - self.first[arm])]
+
+    cdef double draw_total(self, Rng* rng, Py_ssize_t arm, double mean, int64_t plays) noexcept nogil:
+        cdef int64_t _, count, i = self.first[arm], stop = self.first[arm + 1]
+        cdef double total = 0
+        if plays < 12 * self.n_distinct[arm]:  # a binomial costs about so many single draws
+            for _ in range(plays):
+                total += self.samples[i + below(rng, stop - i)]
+            return total
+        while plays:
+            count = binomial(rng, plays, self.ends[i] - i, stop - self.ends[i])
+            total, plays, i = total + count * self.samples[i], plays - count, self.ends[i]
+        return total
+
+    cdef Law law(self, Py_ssize_t arm, double mean) noexcept nogil:
+        cdef double under = max(mean - self.samples[self.first[arm]], 0.0)
+        cdef double over = max(self.samples[self.first[arm + 1] - 1] - mean, 0.0)
+        return new_law(mean, self.variances[arm], under, over, under, over)
 
 
 cdef class GaussianFamily(Family):

@@ -1,0 +1,59 @@
+"""The ways to a kernel's chances."""
+
+from libc.math cimport INFINITY
+
+import numpy as np
+
+from tsfast._core.base.kernel cimport Kernel
+
+
+cdef class Chances:
+    def __init__(self, actions, double cost):
+        self.actions, self.weights, self.cost = actions, np.zeros(len(actions)), cost + len(actions)
+
+    cdef bint fill(self) noexcept nogil:
+        return False
+
+
+cdef class TopChances(Chances):
+    """For a kernel whose values are not random, one for each action: those tied on top share the rounds."""
+
+    cdef Kernel kernel
+
+    def __init__(self, Kernel kernel not None, actions):
+        if len(actions) != kernel.n_values:
+            raise ValueError("the kernel must have a value for each action")
+        Chances.__init__(self, actions, 8)
+        self.kernel = kernel
+
+    cdef bint fill(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double top = -INFINITY
+        self.kernel.draw_values(&self.weights[0])
+        for i in range(self.weights.shape[0]):
+            top = max(top, self.weights[i])
+        for i in range(self.weights.shape[0]):
+            self.weights[i] = self.weights[i] == top
+        return not self.kernel.store.failed
+
+
+cdef class AskedChances(Chances):
+    """From `ask()`, which returns None where it has no formula."""
+
+    cdef Kernel kernel
+    cdef object ask
+
+    def __init__(self, Kernel kernel not None, actions, double cost, ask):
+        Chances.__init__(self, actions, cost)
+        self.kernel, self.ask = kernel, ask
+
+    cdef bint fill(self) noexcept nogil:
+        with gil:
+            try:
+                chances = self.ask()
+                if chances is not None:
+                    np.asarray(self.weights)[:] = chances
+                    return True
+            except Exception as error:
+                self.kernel.store.fail(error)
+        return False
