@@ -47,3 +47,22 @@ def test_a_band_shows_no_negative_regret(pyplot):
     for quantity in "regret", "suboptimal_plays":
         heights = result.plot(quantity).collections[0].get_paths()[0].vertices[:, 1]
         assert heights.min() == 0 and heights.max() > 4 * np.mean(getattr(result, quantity)[:, -1])
+
+
+@pytest.mark.parametrize(
+    ("problem", "baselines"),
+    [
+        (ts.Bandit(3), ["UCB1"]),
+        (ts.Bandit(ts.GaussianPrior(3)), ["KLUCB"]),
+        (ts.Bandit(ts.GammaPrior(3), costs=True), ["KLUCB"]),
+        (ts.SubsetProblem(ts.PoissonPrior(4), 2), ["CKLUCB"]),
+        (ts.SubsetProblem(ts.GaussianPrior(4), 2, "sum"), ["KLUCB"]),
+        (ts.SubsetProblem(ts.BetaPrior(60), 30), ["CKLUCB"]),
+        (ts.CascadeProblem(ts.BetaPrior(60), 10), ["CKLUCB"]),
+        (ts.SubsetProblem(ts.GaussianPrior(60), 30, "sum"), []),
+        (ts.SchedulingProblem(ts.DurationPrior([[1, 2, 3], [3, 2, 1]]), 2), []),
+    ],
+    ids=str,
+)
+def test_the_default_policies_fit_the_problem(problem, baselines):
+    assert list(ts.compare(problem, "prior", 5, seed=0)) == ["Thompson", *baselines]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import numbers
@@ -12,9 +13,10 @@ import numpy as np
 
 from tsfast._base import checks, containers, memory
 from tsfast._base.caller import warn
+from tsfast._engines import engine_for
 from tsfast._policies.base import Policy, Thompson, check_policy
-from tsfast._policies.indexed import UCB1
-from tsfast._problems.base import Problem
+from tsfast._policies.indexed import CKLUCB, KLUCB, UCB1
+from tsfast._problems.base import Problem, check_problem
 from tsfast._results.comparison import Comparison
 from tsfast._results.experiment import Experiment
 from tsfast._results.protocol import Protocol
@@ -50,7 +52,8 @@ def compare(
         problem: As in `simulate`.
         truth: As in `simulate`.
         horizon: As in `simulate`.
-        policies: A list, or a dict from labels to policies. By default `Thompson()` and `UCB1()`.
+        policies: A list, or a dict from labels to policies. By default `Thompson()` and a baseline: `UCB1()` or,
+            where that cannot run, `KLUCB()` or `CKLUCB()`. Where none can, it is `Thompson()` alone.
         runs: As in `simulate`.
         seed: As in `simulate`.
         checkpoints: As in `simulate`.
@@ -78,7 +81,7 @@ def compare(
         lambda: (problem, truth),
         {},
         horizon,
-        [Thompson(), UCB1()] if policies is None else policies,
+        _usual_policies(problem) if policies is None else policies,
         runs=runs,
         seed=seed,
         checkpoints=checkpoints,
@@ -91,6 +94,16 @@ def compare(
         output=output,
         progress=progress,
     )
+
+
+def _usual_policies(problem: Any) -> list[Policy]:
+    """`UCB1` needs bounded rewards and listed actions. Among several arms a round, an index for each learns faster."""
+    arms = check_problem(problem)._arms
+    for baseline in [UCB1(), KLUCB()] if arms is None or arms.is_classic else [UCB1(), CKLUCB(), KLUCB()]:
+        with contextlib.suppress(ValueError):
+            engine_for(problem, baseline)
+            return [Thompson(), baseline]
+    return [Thompson()]
 
 
 def sweep(
