@@ -166,7 +166,7 @@ class Analysis:
         """The least regret per unit of log T, and the plays that reach it. It warns if the bound is empty."""
         found = lower_bound(self._setting)
         if found.is_empty:
-            warn(f"{EMPTY}. Sampled particles never match: a grid, or a continuous prior, has ones that do")
+            warn(f"{EMPTY}. If the particles were sampled, use a grid or a continuous prior instead")
         return found
 
     def report(self, horizon: float, epsilon: float, *, time_limit: float = TIME_LIMIT) -> str:
