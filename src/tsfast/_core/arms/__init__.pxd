@@ -3,6 +3,7 @@
 #   marginals, beta, gamma,
 #   gaussian, grid                    each arm's posterior, and bounds on its tails
 #   plan, cuts                        a range for each arm, within which the action cannot change
+#   cells, brackets, beta_brackets    a round without a plan, in which few arms are drawn in full
 #   kernel                            the rounds, singly and in bulk
 #   tuning, planning                  all that sets only the speed
 #

@@ -12,6 +12,8 @@ from libc.math cimport INFINITY, M_PI, exp, expm1, fabs, log, log1p, sqrt
 
 import numpy as np
 
+from tsfast._core.arms.beta_brackets import brackets_for
+
 from tsfast._core.arms.marginals cimport BernoulliMarginals, Fence
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.rng cimport Rng, beta_odds, exponential
@@ -84,6 +86,9 @@ cdef class BetaMarginals(BernoulliMarginals):
         """Each arm's two shapes."""
         b, a = np.add(self.prior, self.counts).T
         return a, b
+
+    def brackets(self, optimiser, breaks_ties, store):
+        return brackets_for(self, optimiser, breaks_ties, self.prior, store)
 
     cdef double draw(self, Rng* rng, Py_ssize_t arm) noexcept nogil:
         return beta_odds(rng, shape(self, arm, 1), shape(self, arm, 0))

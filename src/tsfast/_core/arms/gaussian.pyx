@@ -9,6 +9,9 @@ from libc.stdint cimport int64_t
 
 import numpy as np
 
+from tsfast._core.actions.subsets import Subsets
+from tsfast._core.arms.brackets import GaussianBrackets
+
 from tsfast._core.arms.marginals cimport RESOLUTION, Fence, Marginals
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.kernel cimport Store
@@ -40,6 +43,10 @@ cdef class GaussianMarginals(Marginals):
     def posterior(self):
         """Each arm's mean and standard deviation."""
         return np.array(self.means), np.array(self.sds)
+
+    def brackets(self, optimiser, breaks_ties, store):
+        if isinstance(optimiser, Subsets) and optimiser.width == 1:
+            return GaussianBrackets(self, optimiser, breaks_ties, self.means, self.sds)
 
     cdef double rebuild(self, Py_ssize_t arm) noexcept nogil:
         self.add(arm, 0, 0)

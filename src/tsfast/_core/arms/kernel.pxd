@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from tsfast._core.actions.optimiser cimport Optimiser
+from tsfast._core.arms.brackets cimport Brackets
 from tsfast._core.arms.cuts cimport Cuts
 from tsfast._core.arms.marginals cimport Marginals
 from tsfast._core.arms.plan cimport Plan, State
@@ -20,6 +21,7 @@ cdef class ArmsKernel(Kernel):
     cdef Plan plan
     cdef State* state  # the plan's
     cdef Cuts cuts
+    cdef readonly Brackets brackets  # or None. They are kept up to date only while there is no plan.
 
     # Within a round. An arm's value has been drawn if `drawn_in[arm]` is `round_number`.
     cdef double[::1] values

@@ -1,8 +1,9 @@
 """The rounds of Thompson sampling on independent arms.
 
-A plain round draws every arm, and asks the optimiser. Under a plan (plan.pxd), a round first finds the arms that escape
-their ranges. If there are none it is *quiet*, and plays the incumbent. Otherwise it draws as many of the other arms as
-matter, given that they stayed. Skipping draws the wait until a guard fires, and quiet rounds' outcomes in bulk.
+A plain round draws every arm and asks the optimiser, or gets the same from brackets (brackets.pxd). Under a plan
+(plan.pxd), a round first finds the arms that escape their ranges. If there are none it is *quiet*, and plays the
+incumbent. Otherwise it draws as many of the other arms as matter, given that they stayed. Skipping draws the wait until
+a guard fires, and quiet rounds' outcomes in bulk.
 """
 
 from libc.math cimport INFINITY, log1p
@@ -17,8 +18,10 @@ from tsfast._core.actions.subsets import Subsets
 from tsfast._core.arms.beta import BetaMarginals
 from tsfast._core.arms.cuts import cuts_for
 from tsfast._core.arms.plan cimport IN, OUT, deal_many, deal_one, hazard, note, stays
-from tsfast._core.arms.planning cimport is_due, make_plan, pass_rounds, postpone
-from tsfast._core.arms.tuning cimport CUT_WORK, FIRED_WORK, ROUND_WORK, SHORTEST_BLOCK, is_worth_skipping, steps_a_call
+from tsfast._core.arms.planning cimport choose_plain_round, is_due, make_plan, pass_rounds, postpone
+from tsfast._core.arms.tuning cimport (
+    CUT_WORK, FIRED_WORK, ROUND_WORK, SHORTEST_BLOCK, fused_rounds, is_worth_skipping, steps_a_call
+)
 from tsfast._core.base.checked cimport ensure
 from tsfast._core.base.kernel cimport Promise
 from tsfast._core.base.rng cimport Rng, binomial, exponential, quiet_rounds, uniform
@@ -42,6 +45,7 @@ cdef class ArmsKernel(Kernel):
         self.are_subsets, self.breaks_ties = isinstance(optimiser, Subsets), breaks_ties
         self.plan = Plan(marginals, self.store)
         self.state, self.cuts = self.plan.state, cuts_for(self.plan, optimiser)
+        self.brackets = marginals.brackets(optimiser, breaks_ties, self.store)
         self.values, self.contending, self.totals = np.empty((3, n))
         self.drawn_in, self.fired, self.contenders, self.seen = np.zeros((4, n), np.int64)
         self.heap, self.observation = np.empty((2, width))
@@ -64,14 +68,18 @@ cdef class ArmsKernel(Kernel):
                 return False
             all_plays += plays
         self.state.rounds = <int64_t>min(all_plays / self.action_width, 1e15)
+        choose_plain_round(self.state, self.brackets, self.n_values)
         postpone(self.state, CUT_WORK * self.n_values, self.n_values)
         return True
 
     cdef void select(self, int64_t* action) noexcept nogil:
         cdef double u
         if not has_plan(self):
-            self.marginals.draw_all(self.rng, &self.values[0])
-            choose_among_all(self, action)
+            if self.state.is_bracketed:
+                self.brackets.choose(self.rng, action)
+            else:
+                self.marginals.draw_all(self.rng, &self.values[0])
+                choose_among_all(self, action)
             return
         u = uniform(self.rng)  # the first point is -log(1 - u), which is no less than u
         if u >= hazard(self.plan) and self.state.n_live == 0:
@@ -112,7 +120,7 @@ cdef class ArmsKernel(Kernel):
         cdef int64_t played = 0, blind = 0, rounds, quiet
         cdef Py_ssize_t _
         if not has_plan(self):
-            return 0
+            return play_bracketed(self, world, limit) if self.state.is_bracketed and can_fuse(self, world) else 0
         for _ in range(steps_a_call(self.action_width)):
             if played == limit or is_due(self.state) or self.state.n_live or not is_worth_skipping(hazard(self.plan)):
                 break
@@ -130,6 +138,22 @@ cdef class ArmsKernel(Kernel):
             played += quiet + (quiet < rounds)
             blind -= quiet + (quiet < rounds)
         catch_up(self, world)
+        return played
+
+    cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
+        # It plays every round or none, so the stream that gives an outcome never depends on the checkpoints.
+        cdef int64_t played = 0
+        if not can_fuse(self, world):
+            return 0
+        limit = min(limit, fused_rounds(self.n_values))
+        while played < limit:
+            if not has_plan(self) and self.state.is_bracketed:
+                played += play_bracketed(self, world, limit - played)
+                continue
+            self.select(&self.action[0])
+            world.play(self.rng, &self.action[0], &self.observation[0])
+            self.update(&self.action[0], &self.observation[0], 1)
+            played += 1
         return played
 
     cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
@@ -165,12 +189,31 @@ cdef inline void learn(ArmsKernel self, Py_ssize_t arm, int64_t plays, double to
     self.marginals.add(arm, plays, total)
     if self.state.holds:
         note(self.plan, arm, plays, total)
+    elif self.state.is_bracketed:
+        self.brackets.note(arm)
 
 
 cdef inline bint has_plan(ArmsKernel self) noexcept nogil:
     if is_due(self.state):
+        choose_plain_round(self.state, self.brackets, self.n_values)
         make_plan(self.cuts, self.are_subsets)
     return self.state.holds
+
+
+cdef inline bint can_fuse(ArmsKernel self, World world) noexcept nogil:
+    """Whether `Brackets.play` serves this world."""
+    if self.brackets is None or world.offer != ARMS or self.action_width > 1 or self.feedback != FULL:
+        return False
+    return self.are_subsets and (<ArmWorld>world).family.is_binary >= self.marginals.is_binary
+
+
+cdef inline int64_t play_bracketed(ArmsKernel self, World world, int64_t limit) noexcept nogil:
+    """Until a plan is due. Each round has its own choice and outcome: only the calls are spared."""
+    cdef int64_t rounds = min(limit, self.state.left, fused_rounds(self.n_values))
+    self.brackets.play(self.rng, <ArmWorld>world, rounds)
+    pass_rounds(self.state, rounds)
+    self.store.singles += rounds
+    return rounds
 
 
 # One round under a plan.

@@ -10,6 +10,9 @@ cdef class Marginals:
         """Keep the durable arrays in a kernel's store."""
         raise NotImplementedError
 
+    def brackets(self, optimiser, bint breaks_ties, Store store):
+        """Once attached: `Brackets` for this optimiser, or None if it is as quick to draw every arm."""
+
     cdef double rebuild(self, Py_ssize_t arm) noexcept nogil:
         return -1
 

@@ -35,6 +35,8 @@ cdef struct State:
     int64_t renewals          # of leases, under this plan
     int64_t drifted           # whether the leases proved too short
     double budget             # the work left before the next plan
+    int64_t is_bracketed      # whether a round without a plan uses brackets
+    double plain_work         # of such a round
     Aim aim
 
 

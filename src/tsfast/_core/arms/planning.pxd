@@ -1,7 +1,9 @@
 # When to make a plan, what to aim for, and whether to use it. Like tuning.pxd, this sets only the speed.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
+from tsfast._core.arms.brackets cimport Brackets
 from tsfast._core.arms.cuts cimport Cuts
 from tsfast._core.arms.plan cimport State, hazard
 from tsfast._core.arms.tuning cimport (
@@ -26,8 +28,15 @@ cdef inline bint is_due(State* state) noexcept nogil:
 
 cdef inline void postpone(State* state, double work, Py_ssize_t n_arms) noexcept nogil:
     """The next plan waits until one that takes this much work has been paid for."""
-    state.left = <int64_t>rounds_until_stale(state.rounds, work, n_arms)
+    cdef double round_work = state.plain_work / 3 if state.is_bracketed and not state.holds else n_arms
+    state.left = <int64_t>rounds_until_stale(state.rounds, work, round_work)
     state.budget = PLANS_SHARE * work
+
+
+cdef inline void choose_plain_round(State* state, Brackets brackets, Py_ssize_t n_arms) noexcept nogil:
+    """Bring the brackets up to date, and use them where there is no plan if they are quicker than drawing every arm."""
+    cdef double work = INFINITY if brackets is None else brackets.rebuild()
+    state.is_bracketed, state.plain_work = work < n_arms + ROUND_WORK, min(work, n_arms + ROUND_WORK)
 
 
 cdef inline void make_plan(Cuts cuts, bint are_subsets) noexcept nogil:
@@ -38,7 +47,7 @@ cdef inline void make_plan(Cuts cuts, bint are_subsets) noexcept nogil:
     state.holds, state.drifted, state.renewals = cuts.place(), False, 0
     if state.holds:
         cuts.plan.guard_all()
-        state.holds = planned_work(hazard(cuts.plan), state.n_live, contest) < plain
+        state.holds = planned_work(hazard(cuts.plan), state.n_live, contest) < state.plain_work
     else:
         state.n_active = 0
     postpone(state, cuts.work, cuts.optimiser.n_arms)

@@ -3,6 +3,7 @@
 # Work is counted in draws of one arm.
 
 from libc.math cimport M_PI, log, sqrt
+from libc.stdint cimport int64_t
 
 from tsfast._core.base.corridor cimport corridor
 
@@ -12,6 +13,11 @@ cdef enum:
     ROUND_WORK = 4       # to choose among the arms drawn, beside drawing them
     PLANS_SHARE = 32     # a plan stands until its rounds have cost this many times what it did, or have grown stale
     SHORTEST_BLOCK = 8   # fewer rounds than this are cheaper singly than by binomials
+    UNTABLED_WORK = 3    # to bracket a shape that has no cells
+
+cdef extern from *:
+    const double BAR_RATE "0.125"   # the weight of each round in the running mean and spread of the best key left out
+    const double BAR_SPREADS "3.0"  # how many of those spreads the bar lies under that mean
 
 
 # What a plan asks of the marginals when they place a cut or grant a lease.
@@ -77,9 +83,19 @@ cdef inline bint is_affordable(double work, double rounds, Py_ssize_t n_arms) no
     return work <= min((64 + rounds) * n_arms, 2e7)
 
 
-cdef inline double rounds_until_stale(double rounds, double work, Py_ssize_t n_arms) noexcept nogil:
+cdef inline double rounds_until_stale(double rounds, double work, double round_work) noexcept nogil:
     """Posteriors narrow as the square root of time, so cuts last while the rounds grow by a fraction."""
-    return max(rounds / 4, 4 * work / n_arms)
+    return max(rounds / 4, 4 * work / round_work)
+
+
+cdef inline double bracket_work(Py_ssize_t n_arms, Py_ssize_t width, bint are_sums) noexcept nogil:
+    """Of a round that brackets every arm."""
+    return ROUND_WORK + n_arms / 2.0 if are_sums else 1.3 + 0.7 * width + n_arms / 8.0
+
+
+cdef inline int64_t fused_rounds(Py_ssize_t n_arms) noexcept nogil:
+    """A call plays at most so many bracketed rounds, so that a run can be stopped."""
+    return 1 + 1000000 // n_arms
 
 
 cdef inline bint is_worth_renewing(double slack, double granted) noexcept nogil:
