@@ -13,6 +13,8 @@ from checks import assert_same_arrays
 
 import tsfast as ts
 from tsfast._cli import main
+from tsfast._running.job import Job
+from tsfast._storage import archive
 
 PROBLEM, TRUTH = CASES["max-small"]()
 FILE = (Path(__file__).parents[2] / "examples" / "experiment.toml").read_text().replace("runs = 200", "runs = 2")
@@ -219,6 +221,40 @@ def test_plot(tsfast, pyplot, monkeypatch):
     assert Path("e.png").read_bytes().startswith(b"\x89PNG") and "Graves" in Path("both.svg").read_text()
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "tsfast-bandits[plot]" in tsfast("plot result.tsfast")[2]
+
+
+def test_run_prints_a_table_for_a_paper(tsfast):
+    expected = ts.simulate(PROBLEM, TRUTH, 100, runs=2, seed=0).summary("latex")
+    assert tsfast("run e.toml --format latex", SHORT) == (0, f"{expected}\n", "")
+
+
+@pytest.mark.slow
+def test_plot_offers_every_figure(tsfast, pyplot):
+    tsfast("run e.toml", f'output = "result"\n{SHORT}[sweep]\nproblem.size = [1, 2]')
+    for flags, xlabel, ylabel, scale in [
+        ("--x size --quantiles 0.1 0.9", "problem.size", "quantiles 0.1 to 0.9", "linear"),
+        ("--quantity regret_per_round --xscale log", "rounds", "regret per round", "log"),
+        ("--hist --quantity reward", "reward at round 100", "share of runs", "linear"),
+    ]:
+        assert tsfast(f"plot e.toml -o e.svg {flags}") == (0, "The plot is in e.svg\n", "")
+        ax = pyplot.gca()
+        assert (ax.get_xlabel(), ax.get_xscale()) == (xlabel, scale) and ylabel in ax.get_ylabel()
+    tsfast("run e.toml -o single", SHORT)
+    for flags, cause in ("--hist --bounds", "cannot go with --bounds"), ("--x size", "needs a sweep"):
+        assert cause in tsfast(f"plot single {flags}")[2] and not Path("single.png").exists()
+
+
+def test_plot_draws_an_unfinished_job(tsfast, pyplot):
+    tsfast("run e.toml -o result", 'policies = ["Thompson", "UCB1"]\n' + SHORT)
+    job = Job.of(ts.load("result"))
+    job.parts["UCB1"].done[1] = False
+    archive.write(Path("result"), job)
+    status, _, err = tsfast("plot result -o e.svg")
+    assert status == 0 and "the plot has 3 of its 4 runs" in err and len(pyplot.gca().lines) == 2
+    for part in job.parts.values():
+        part.done[:] = False
+    archive.write(Path("result"), job)
+    assert "unfinished job, with 0 of 4 runs" in tsfast("plot result")[2]
 
 
 def test_a_scheduler_without_dask_names_the_extra(tsfast, monkeypatch):

@@ -261,11 +261,6 @@ def test_compare_gives_one_table_and_one_plot(pyplot):
     assert all(label in str(comparison) for label in comparison)
 
 
-def test_curves_differ_when_the_colours_run_out(pyplot):
-    lines = ts.compare(*CASES["max-small"](), 10, {str(i): ts.UCB1() for i in range(25)}).plot().lines
-    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == 25
-
-
 def test_compare_names_itself_for_an_unknown_option():
     with pytest.raises(TypeError, match=r"compare\(\) .*'policy'"):
         ts.compare(*CASES["max-small"](), 10, policy=ts.UCB1())

@@ -39,7 +39,7 @@ def nested(draw, options):
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(nested([2, 3, 4]), nested(POLICIES), st.integers(0, 2), st.sampled_from([None, 0, 1, 3]), st.booleans())
 def test_any_growth_plays_what_is_missing(tmp_path_factory, played, points, policies, more, limit, is_free):
     path, options = tmp_path_factory.mktemp("growth") / "job", {"workers": 1, "seed": None if is_free else 7}

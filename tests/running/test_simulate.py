@@ -147,28 +147,6 @@ def test_the_summary_gives_standard_errors():
     assert "exact" in str(result) and "±" not in str(ts.simulate(*CASES["max-small"](), 10))
 
 
-def test_the_plot_shows_the_mean_inside_its_band(pyplot):
-    result = ts.simulate(*CASES["max-small"](), 1000, runs=10, seed=0)
-    ax = result.plot("suboptimal_plays")
-    mean = result.suboptimal_plays.mean(axis=0)
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), mean)
-    margin = 2.262 * result.suboptimal_plays[:, -1].std(ddof=1) / 10**0.5
-    assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(mean[-1] + margin, rel=1e-4)
-    assert ax.get_xscale() == "log"
-
-
-def test_labels_are_plain_text_whatever_the_colours(pyplot):
-    result, labels = ts.simulate(*CASES["max-small"](), 10, runs=2), ["_base", "a=$5, 10%, b=$2", "$x$"]
-    _, ax = pyplot.subplots()
-    ax.set_prop_cycle(color=pyplot.cm.viridis([0.0, 1.0]))
-    for label in labels:
-        ts.Comparison({label: result}).plot(ax=ax).figure.canvas.draw()
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == labels
-    assert [line.get_linestyle() for line in ax.lines] == ["-", "-", "--"]
-    assert len(ax.legend().get_texts()) == 3  # the user's own legend
-    ax.figure.canvas.draw()
-
-
 def test_plotting_without_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"tsfast-bandits\[plot\]"):

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tsfast._results.result import CURVES
+from tsfast._results.tables import FORMATS
 from tsfast._running.output import NotStoredWarning
 from tsfast._version import __version__
 
@@ -56,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "simulate an experiment file, and print its table", "a TOML experiment file")
     run.add_argument("-o", "--output", type=Path, help="store runs here as they finish; the same command resumes")
     run.add_argument("--csv", type=Path, help="also write every run's curves as CSV")
+    run.add_argument("--format", choices=FORMATS, default="text", help="of the table (default: text)")
     run.add_argument("--workers", type=int, help="threads (default: one for each core)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="play the runs on the Dask scheduler at this address")
     run.add_argument(
@@ -67,9 +68,18 @@ def _parser() -> argparse.ArgumentParser:
     analyze.add_argument("--epsilon", type=float, default=0.1, help="the bounds' ε (default: 0.1)")
     analyze.add_argument("--time-limit", type=float, default=10, metavar="SECONDS", help="for C(log T) (default: 10)")
 
-    plot = command("plot", "draw a stored result", "a result, or an experiment file that names its output", None)
+    plot = command(
+        "plot",
+        "draw a stored result, or what an unfinished job has so far",
+        "a result, or an experiment file that names its output",
+        None,
+    )
     plot.add_argument("-o", "--output", type=Path, help="the image (default: the file's name, ending in .png)")
-    plot.add_argument("--quantity", choices=CURVES, help="the curve to draw (default: regret)")
+    plot.add_argument("--quantity", help="regret (the default), regret_per_round, reward, or anything else recorded")
+    plot.add_argument("--quantiles", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of the runs, for the band")
+    plot.add_argument("--xscale", choices=("linear", "log"), help="(default: whichever suits the values)")
+    plot.add_argument("--x", metavar="PARAMETER", help="draw the final value against this parameter of a sweep")
+    plot.add_argument("--hist", action="store_true", help="draw a histogram of the runs' final values")
     plot.add_argument("--bounds", action="store_true", help="add the regret bounds that apply")
     return parser
 

@@ -10,15 +10,18 @@ from typing import Any
 
 import tsfast
 from tsfast._base import checks
+from tsfast._base.caller import warn
 from tsfast._results.truths import AnyPrior, Truths
 from tsfast._running import dispatch
-from tsfast._storage import files
+from tsfast._running.job import Job
+from tsfast._storage import archive, files
 from tsfast._storage.recipe import digest
 
 from .experiment_file import ExperimentFile
 from .text import ARCHIVE
 
 CONNECT_SECONDS = 10
+DOTS_AN_INCH = 200
 
 
 def _check_target(path: Path, *others: Path | None) -> None:
@@ -59,7 +62,7 @@ def run(arguments: Namespace) -> None:
             client, workers = stack.enter_context(connect(arguments.scheduler, timeout=CONNECT_SECONDS)), None
         workers = workers if arguments.workers is None else arguments.workers
         outcome = dispatch.complete(job, workers, client, output, arguments.progress).outcome()
-    _say(outcome, arguments.csv)
+    _say(outcome.summary(arguments.format), arguments.csv)
     if arguments.csv:
         outcome.to_csv(arguments.csv)
 
@@ -69,8 +72,14 @@ def _is_saved(path: Path) -> bool:
         return stream.read(len(ARCHIVE)) == ARCHIVE
 
 
-def _load_results(path: Path) -> Any:
-    stored = tsfast.load(path)
+def _load_results(path: Path, partial: bool = False) -> Any:
+    stored = archive.read(path)
+    if isinstance(stored, Job):
+        if not partial or (outcome := stored.outcome()) is None:
+            raise ValueError(f"{path} holds {stored}")
+        drawn = outcome.runs if isinstance(outcome, tsfast.Result) else sum(each.runs for each in outcome.values())
+        warn(f"{path} holds an unfinished job: the plot has {drawn:,} of its {stored.total:,} runs")
+        return outcome
     if not isinstance(stored, tsfast.Result | tsfast.Comparison):
         raise ValueError(f"{path} holds a saved {type(stored).__name__}, not a result")
     return stored
@@ -106,6 +115,15 @@ def analyze(arguments: Namespace) -> None:
         reported.append(key)
 
 
+def _draw(stored: Any, arguments: Namespace) -> Any:
+    options = {name: value for name in ("x", "quantiles", "bounds") if (value := getattr(arguments, name))}
+    if arguments.hist and options:
+        raise ValueError(f"--hist cannot go with --{next(iter(options))}")
+    if "x" in options and isinstance(stored, tsfast.Result):
+        raise ValueError(f"--x needs a sweep, but {arguments.file} has a single result")
+    return (stored.hist if arguments.hist else stored.plot)(arguments.quantity, xscale=arguments.xscale, **options)
+
+
 def plot(arguments: Namespace) -> None:
     source, inputs = arguments.file, [arguments.file]
     if not _is_saved(source) and source.suffix.lower() == ".toml":
@@ -116,9 +134,9 @@ def plot(arguments: Namespace) -> None:
                 raise ValueError("it has no stored result: use `tsfast run --output FILE`, and plot that file")
     image = arguments.output or arguments.file.with_suffix(".png")
     _check_target(image, source, *inputs)
-    stored = _load_results(source)
+    stored = _load_results(source, partial=True)
     checks.optional("matplotlib", "plot").use("Agg")
-    figure = stored.plot(arguments.quantity, bounds=arguments.bounds).figure
+    figure = _draw(stored, arguments).figure
     with files.writing(image) as stream:
-        figure.savefig(stream, format=image.suffix[1:].lower() or "png", dpi=110)
+        figure.savefig(stream, format=image.suffix[1:].lower() or "png", dpi=DOTS_AN_INCH)
     _say(f"The plot is in {image}", image)

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from tsfast._base import checks
 from tsfast._storage.archive import Saveable
 
-from . import export, plots, summary
+from . import export, labels, plots, summary, tables
 from .result import Result
+
+
+class Difference(NamedTuple):
+    """Of two results' final regret."""
+
+    mean: float
+    standard_error: float
 
 
 class Comparison(Mapping[str, Result], Saveable):
@@ -35,6 +43,9 @@ class Comparison(Mapping[str, Result], Saveable):
         return self._parameters
 
     def __getitem__(self, label: str) -> Result:
+        """A label may also be given as a table shows it, with its parameters rounded."""
+        if label not in self._results:
+            label = dict(zip(labels.rounded(self._results), self._results, strict=True)).get(label, label)
         return self._results[label]
 
     def __iter__(self) -> Iterator[str]:
@@ -43,32 +54,92 @@ class Comparison(Mapping[str, Result], Saveable):
     def __len__(self) -> int:
         return len(self._results)
 
-    def summary(self) -> str:
-        """A table of means and standard errors at the horizon."""
-        rows = [
-            [
-                label,
-                f"{result.horizon:,}",
-                f"{result.runs:,}",
-                summary.estimate(result.regret[:, -1]),
-                summary.estimate(result.suboptimal_plays[:, -1]),
-                "exact" if result.exact else "approximate",
-            ]
-            for label, result in self.items()
-        ]
-        header = ["", "rounds", "runs", "regret", "suboptimal plays", "law"]
-        warnings = "".join(summary.warning(result._doubt(), label) for label, result in self.items())
-        return f"mean ± standard error\n\n{summary.table(header, rows)}{warnings}"
-
-    def plot(self, quantity: str | None = None, *, bounds: bool = False, ax: Any = None) -> Any:
-        """Draw every result's curve, as `Result.plot` does, and return the Matplotlib axes.
+    def summary(self, format: str = "text") -> str:
+        """A table of means and standard errors at the horizon.
 
         Args:
-            quantity: "regret" (the default), "suboptimal_plays" or "reward".
-            bounds: Whether to add the bounds that apply.
-            ax: The axes to draw on. By default, new ones.
+            format: "text", "markdown" or "latex". A label is escaped, so that it reads the same in each.
         """
-        return plots.plot(self, quantity, bounds, ax)
+        shown = dict(zip(labels.rounded(self), self.values(), strict=True))
+        rows = [{"": label} | result._final_cells() for label, result in shown.items()]
+        notes = [note for label, result in shown.items() for note in summary.warnings(result._doubt(), label)]
+        heading, protocols = "mean ± standard error", [str(result._experiment.protocol) for result in self.values()]
+        if len(set(protocols)) > 1:
+            rows = [row | {"under": protocol} for row, protocol in zip(rows, protocols, strict=True)]
+        elif any(protocols):
+            heading += f", for the policies under {protocols[0]}"
+        return tables.render(format, [heading], [rows], notes)
+
+    def difference(self, a: str, b: str) -> Difference:
+        """How much more regret one result has than another at the horizon, taken run by run.
+
+        Where run i of both meets the same truth or the same outcomes, much of the noise cancels. If one result has more
+        runs than the other, its extra runs are left out.
+
+        Args:
+            a: A label.
+            b: The label of the result whose regret is subtracted.
+
+        Returns:
+            The `mean` and its `standard_error`, as a named tuple. A single run has a standard error of NaN.
+
+        Raises:
+            KeyError: No result has that label.
+
+        Examples:
+            >>> comparison = ts.compare(ts.Bandit(5), "prior", 1000, runs=50, seed=0)
+            >>> mean, error = comparison.difference("UCB1", "Thompson")
+            >>> mean > 4 * error
+            True
+        """
+        for label in a, b:
+            if not isinstance(label, str) or label not in self:
+                raise KeyError(f"no result is labelled {label!r}: the labels are {list(self)!r:.300}")
+        runs = min(self[a].runs, self[b].runs)
+        excess = self[a].regret[:runs, -1] - self[b].regret[:runs, -1]
+        return Difference(float(excess.mean()), float(summary.standard_error(excess)))
+
+    def plot(
+        self,
+        quantity: str | None = None,
+        *,
+        x: str | None = None,
+        quantiles: Any = None,
+        xscale: str | None = None,
+        bounds: bool = False,
+        ax: Any = None,
+    ) -> Any:
+        """Draw every result's curve, as `Result.plot` does, or its final value against a parameter.
+
+        Args:
+            quantity: As in `Result.plot`. Shares of the plays take a panel for each result.
+            x: One of a sweep's parameters. There is then a line for each policy, at each value of the other parameters.
+            quantiles: As in `Result.plot`.
+            xscale: "linear" or "log". By default, whichever suits the horizon or the values of `x`.
+            bounds: Whether to add the bounds that apply.
+            ax: The Matplotlib axes to draw on. By default, new ones.
+
+        Returns:
+            The axes, or the first of several.
+
+        Raises:
+            ValueError: A result did not record the quantity, or `x` is no parameter.
+        """
+        if x is None:
+            return plots.over_time(self._results, quantity, quantiles, xscale, bounds, ax)
+        if checks.flag("bounds", bounds):
+            raise ValueError("bounds=True cannot go with x: a bound is drawn against the rounds")
+        return plots.over_parameter(self._results, self._parameters, x, quantity, quantiles, xscale, ax)
+
+    def hist(self, quantity: str | None = None, *, xscale: str | None = None, ax: Any = None) -> Any:
+        """Draw every result's histogram, as `Result.hist` does, and return the axes. Over four get a row each.
+
+        Args:
+            quantity: As in `Result.hist`.
+            xscale: As in `Result.hist`.
+            ax: The Matplotlib axes to draw on. By default, new ones.
+        """
+        return plots.histogram(self._results, quantity, xscale, ax)
 
     def to_pandas(self) -> Any:
         """Every result's table in one DataFrame, with columns for the label, the policy and a sweep's parameters.
@@ -85,23 +156,15 @@ class Comparison(Mapping[str, Result], Saveable):
         """
         export.to_csv(self._tables(), path)
 
-    def _policy_labels(self) -> dict[str, str]:
-        """By label, what a sweep or a comparison called the policy: the label, less the point with which it begins."""
-        found = {}
-        for label, result in self.items():
-            point = "".join(f"{name}={value}, " for name, value in self._parameters[label].items())
-            found[label] = label.removeprefix(point) if label.startswith(point) else str(result.policy)
-        return found
-
     def _tables(self) -> list[export.Columns]:
-        tables, keys = [], self._policy_labels()
+        found, keys = [], {k: labels.policy_in(k, self._parameters[k]) or str(r.policy) for k, r in self.items()}
         has_keys = any(keys[label] not in (label, str(result.policy)) for label, result in self.items())
         for label, result in self.items():
             names, own = {"label": label, "policy": str(result.policy)}, result._columns()
             names |= {"policy_label": keys[label]} if has_keys else {}
             swept = {key + "_" * (key in names | own): value for key, value in self._parameters[label].items()}
-            tables.append(names | swept | own)
-        return tables
+            found.append(names | swept | own)
+        return found
 
     def _arguments(self) -> dict[str, Any]:
         return {"results": self._results, "parameters": self._parameters}

@@ -17,10 +17,9 @@ def of_point(point: Mapping[str, Any]) -> str:
 
 
 def policy_in(label: str, point: Point) -> str | None:
-    """What the label says beside its point, if anything. A label that a user made is all policy."""
-    if not point:
-        return label or None
-    return None if label == of_point(point) else label.removeprefix(f"{of_point(point)}, ")
+    """What the label says after its point, if anything."""
+    prefix = f"{of_point(point)}, " if point else ""
+    return label.removeprefix(prefix) or None if label.startswith(prefix) else None
 
 
 def rounded(labels: Collection[str]) -> list[str]:

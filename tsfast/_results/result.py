@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem
 from tsfast._storage.archive import Saveable
 
-from . import export, plots, summary
+from . import export, labels, plots, summary, tables
 from .experiment import Experiment
 from .truths import given_truth
 
@@ -137,30 +138,72 @@ class Result(Saveable):
         is_plain = isinstance(seed.entropy, int) and not seed.spawn_key and seed.pool_size == 4
         return seed.entropy if is_plain else seed  # type: ignore[return-value]
 
-    def summary(self) -> str:
-        """A table of means and standard errors at the powers of ten, and any warning about the approximation."""
-        shown = summary.landmarks(self.times)
-        rows = [[f"{self.times[c]:,}", *(summary.estimate(self._arrays[name][:, c]) for name in CURVES)] for c in shown]
-        title = f"{self.policy} on {self.problem!r}\n{summary.caption(self.runs, self.exact)}"
-        title += f" for the policy under {protocol}" if (protocol := str(self._experiment.protocol)) else ""
-        table = summary.table(["rounds", "regret", "suboptimal plays", "reward"], rows)
-        return f"{title}\n\n{table}{summary.warning(self._doubt())}"
+    def summary(self, format: str = "text") -> str:
+        """A table of means and standard errors at the powers of ten, and any warning about the approximation.
+
+        Args:
+            format: "text", "markdown" or "latex".
+        """
+        rows = [{"rounds": f"{self.times[c]:,}"} | self._estimates(CURVES, c) for c in summary.landmarks(self.times)]
+        caption = summary.caption(self.runs, self.exact)
+        caption += f" for the policy under {protocol}" if (protocol := str(self._experiment.protocol)) else ""
+        title = f"{labels.rounded([str(self.policy)])[0]} on {self.problem!r}"
+        return tables.render(format, [title, caption], [rows], summary.warnings(self._doubt()))
+
+    def _estimates(self, curves: Iterable[str], checkpoint: int) -> dict[str, str]:
+        return {name.replace("_", " "): summary.estimate(self._arrays[name][:, checkpoint]) for name in curves}
+
+    def _final_cells(self) -> dict[str, str]:
+        """Its row in a comparison's table, by heading."""
+        sizes = {"rounds": f"{self.horizon:,}", "runs": f"{self.runs:,}"}
+        law = {"law": "exact" if self.exact else "approximate"}
+        return sizes | self._estimates(("regret", "suboptimal_plays"), -1) | law
 
     def _doubt(self) -> str | None:
         return trust.doubt(self.problem, self.policy, self.diagnostics)
 
-    def plot(self, quantity: str | None = None, *, bounds: bool = False, ax: Any = None) -> Any:
-        """Draw the mean of a curve with its 95% confidence band.
+    def plot(
+        self,
+        quantity: str | None = None,
+        *,
+        quantiles: Any = None,
+        xscale: str | None = None,
+        bounds: bool = False,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a quantity's mean against the rounds, with its 95% confidence band.
 
         Args:
-            quantity: "regret" (the default), "suboptimal_plays" or "reward".
+            quantity: "regret" (the default), "suboptimal_plays", "reward", or anything else that was recorded. "plays"
+                is each arm's share of them. "regret_per_round" is the mean over the rounds since the last checkpoint.
+            quantiles: Two, such as (0.1, 0.9). The band then lies between these quantiles of the runs.
+            xscale: "linear" or "log". By default it is linear up to 10,000 rounds, and for evenly spaced checkpoints.
             bounds: Whether to add the bounds that apply.
             ax: The Matplotlib axes to draw on. By default, new ones.
 
         Returns:
             The axes.
+
+        Raises:
+            ValueError: The quantity was not recorded. The message lists those that were.
         """
-        return plots.plot({str(self.policy): self}, quantity, bounds, ax)
+        return plots.over_time({str(self.policy): self}, quantity, quantiles, xscale, bounds, ax)
+
+    def hist(self, quantity: str | None = None, *, xscale: str | None = None, ax: Any = None) -> Any:
+        """Draw a histogram of the runs' final values.
+
+        Args:
+            quantity: "regret" (the default), or anything else of which a run has one value at the horizon.
+            xscale: "linear" or "log". By default it is linear, unless the values are positive and differ widely.
+            ax: The Matplotlib axes to draw on. By default, new ones.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: The quantity was not recorded, or has a value for each arm.
+        """
+        return plots.histogram({str(self.policy): self}, quantity, xscale, ax)
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each run and checkpoint: run, time, the three curves, and exact."""

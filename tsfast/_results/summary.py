@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 
 import numpy as np
 
@@ -33,9 +32,9 @@ def caption(runs: int, exact: bool) -> str:
     return f"{spread}; {'exact' if exact else 'approximate'}"
 
 
-def warning(doubt: str | None, label: str = "") -> str:
-    """A paragraph to follow a table, or nothing."""
-    return "" if doubt is None else "\n\n" + textwrap.fill(f"Warning{label and f' for {label}'}: {doubt}.", 100)
+def warnings(doubt: str | None, label: str = "") -> list[str]:
+    """A note to follow a table, or none."""
+    return [] if doubt is None else [f"Warning{label and f' for {label}'}: {doubt}."]
 
 
 def landmarks(times: Ints) -> list[int]:
@@ -46,8 +45,3 @@ def landmarks(times: Ints) -> list[int]:
     if len(shown) < math.floor(math.log10(times[-1])):
         shown = np.linspace(0, len(times) - 1, 10).round().astype(int)
     return sorted({*map(int, shown), len(times) - 1})
-
-
-def table(header: list[str], rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join("   ".join(map(str.rjust, row, widths)) for row in [header, *rows])

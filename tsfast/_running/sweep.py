@@ -17,14 +17,15 @@ from tsfast._engines import engine_for
 from tsfast._policies.base import Policy, Thompson, check_policy
 from tsfast._policies.indexed import CKLUCB, KLUCB, UCB1
 from tsfast._problems.base import Problem, check_problem
+from tsfast._results import labels
 from tsfast._results.comparison import Comparison
 from tsfast._results.experiment import Experiment
+from tsfast._results.labels import Point
 from tsfast._results.protocol import Protocol
 
 from . import dispatch
 from .job import Job
 
-Point = dict[str, Any]  # a value for each parameter of a sweep
 MOST_POINTS = 10**6
 
 
@@ -199,13 +200,17 @@ def _protocol_of(point: Point, protocol: Protocol) -> dict[str, Any]:
     return options
 
 
-def sweep_job(cases: list[tuple[Point, dict[str, Experiment]]], runs: int | None, seed_is_free: bool) -> Job:
-    """A label names the point, and the policy too unless it is the only one."""
+def sweep_job(
+    cases: list[tuple[Point, dict[str, Experiment]]], runs: int | None, seed_is_free: bool, has_rivals: bool = False
+) -> Job:
+    """A label names the point, and the policy too unless it is the only one. Rivals have cases of their own."""
     experiments, parameters = {}, {}
     for point, by_policy in cases:
         plain = {name: _plain(value) for name, value in point.items()}
         for policy, experiment in by_policy.items():
-            label = ", ".join([label_of(point)] * bool(point) + [policy] * (len(by_policy) > 1 or not point))
+            label = ", ".join(
+                [label_of(point)] * bool(point) + [policy] * (len(by_policy) > 1 or has_rivals or not point)
+            )
             if label in experiments:
                 raise ValueError(
                     f"two points of the sweep both read {label!r}: "
@@ -257,7 +262,7 @@ def _in_order(name: str, values: Any, meaning: str) -> list[Any]:
 
 
 def label_of(point: Point) -> str:
-    return ", ".join(f"{name}={_plain(value)}" for name, value in point.items())
+    return labels.of_point({name: _plain(value) for name, value in point.items()})
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""`tsfast/_results`: figures and tables."""
