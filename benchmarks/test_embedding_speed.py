@@ -1,5 +1,8 @@
 """The agent inside other loops."""
 
+import functools
+
+import baselines
 import compiling
 import numba
 import numpy as np
@@ -120,3 +123,33 @@ def test_a_log(measure, ratio, note, benchmark, size):
     ratio("a row of update_many, beta-10", "Numba round, beta-10", as_cost=True)
     if benchmark.stats:
         note(f"a row of update_many: {benchmark.stats.stats.min / rounds * 1e9:.0f} ns, target ≤ 100 ns")
+
+
+POSTERIORS = {  # from the arms' plays and their successes
+    "Beta": lambda plays, hits: ts.BetaPrior(len(plays), 1 + hits, 1 + plays - hits),
+    "Beta(0.01)": lambda plays, hits: ts.BetaPrior(len(plays), 0.01 + hits, 0.01 + plays - hits),
+    "Gaussian": lambda plays, hits: ts.GaussianPrior(len(plays), hits / (1 + plays), 0.5 / np.sqrt(1 + plays)),
+}
+FEW_ARMS = pytest.mark.parametrize(("n_arms", "played"), [(2, 1), (4, 1), (10, 1), (10, 5)])
+
+
+@FEW_ARMS
+def test_numba_baseline_of_few_arms(measure, size, n_arms, played):
+    rounds = size(20_000, 10)
+    loop = functools.partial(baselines.numba_beta_loop, np.full(n_arms, 0.3), played, rounds, np.random.default_rng(0))
+    loop()
+    measure(f"Numba round, {played} of {n_arms} equal arms", loop, rounds)
+
+
+@FEW_ARMS
+@pytest.mark.parametrize("posterior", POSTERIORS)
+def test_action_probabilities_of_few_arms(measure, ratio, size, posterior, n_arms, played):
+    """Arms with equal means, the dearest case, at counts from 1 to 10^15."""
+    rng, agents, means = np.random.default_rng(0), [], np.full(n_arms, 0.3)
+    for most in range(size(16, 2)):
+        plays = (10 ** rng.uniform(most * rng.choice([0, 0.9]), most, n_arms)).astype(np.int64)
+        agents.append(ts.Agent(ts.SubsetProblem(POSTERIORS[posterior](plays, rng.binomial(plays, means)), played)))
+        agents[-1].action_probabilities()
+    label = f"action probabilities, {played} of {n_arms} {posterior} arms"
+    measure(label, lambda: [agent.action_probabilities() for agent in agents], len(agents))
+    ratio(label, f"Numba round, {played} of {n_arms} equal arms", at_most=400)

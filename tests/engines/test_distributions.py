@@ -1,7 +1,9 @@
 """Marginals as SciPy distributions, and the chance that each subset of independent draws is the largest."""
 
 import itertools
+import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -11,18 +13,27 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import tsfast as ts
-from tsfast._readouts import marginals, top_draws
-
-LIMIT = 2**31
+from tsfast._readouts import marginals
 
 
 def subsets(n_arms, size):
     return np.array(list(itertools.combinations(range(n_arms), size)))
 
 
-def beta_chances(a, b, size=1):
+def chances_under(prior, size=1, costs=False):
+    return ts.Agent(ts.SubsetProblem(prior, int(size), costs=costs)).action_probabilities()
+
+
+def beta_chances(a, b, size=1, costs=False):
     a, b = np.broadcast_arrays(np.array(a, float), np.array(b, float))
-    return top_draws.top_beta_subset_chances(a, b, subsets(len(a), size), LIMIT)
+    return chances_under(ts.BetaPrior(len(a), a, b), size, costs)
+
+
+def assert_chances(found, expected, size=1):
+    """The chances of single arms have six digits down to 1e-18."""
+    np.testing.assert_allclose(found, expected, atol=1e-10, rtol=0)
+    if size == 1:
+        np.testing.assert_allclose(found, expected, atol=1e-24, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("feedback", "policy"), [("full", None), ("max", None), ("max", ts.Thompson(particles=50))])
@@ -54,7 +65,67 @@ def test_powers_of_uniforms_race_as_exponentials_do(seed):
     for order in itertools.permutations(range(n_arms), size):
         left = [np.delete(rates, order[:i]).sum() for i in range(size)]
         expected[tuple(sorted(order))] += np.prod(rates[list(order)] / left)
-    np.testing.assert_allclose(beta_chances(rates, 1, size), list(expected.values()), atol=1e-7)
+    expected = list(expected.values())
+    assert_chances(beta_chances(rates, 1, size), expected, size)
+    assert_chances(beta_chances(1, rates, size, costs=True), expected, size)
+    if rates.min() >= 1e-15:  # a Gamma draw of shape 1 is that exponential itself
+        assert_chances(chances_under(ts.PoissonPrior(n_arms, 1, rates), size, costs=True), expected, size)
+        if n_arms > 1:
+            assert_chances(chances_under(ts.GammaPrior(n_arms, 1, rates), size), expected, size)
+
+
+@given(st.lists(st.tuples(st.integers(1, 60), st.integers(1, 60)), min_size=2, max_size=3))
+def test_whole_shapes_match_exact_fractions(shapes):
+    """Beta(a, b) lies under x just if at least a of a + b - 1 coins with chance x fall heads."""
+
+    def wins(arm):
+        (a, b), terms, degree = shapes[arm], [1], 0  # the coefficients of x^k (1 - x)^(degree - k)
+        for c, d in shapes[:arm] + shapes[arm + 1 :]:
+            heads = [math.comb(c + d - 1, k) * (k >= c) for k in range(c + d)]
+            terms, degree = np.convolve(np.array(terms, object), np.array(heads, object)), degree + c + d - 1
+        f = math.factorial
+        total = sum(term * f(a + k - 1) * f(b + degree - k - 1) for k, term in enumerate(terms))
+        return total * f(a + b - 1) / (f(a + b + degree - 1) * f(a - 1) * f(b - 1))
+
+    assert_chances(beta_chances(*np.transpose(shapes)), [wins(arm) for arm in range(len(shapes))])
+
+
+@given(st.floats(-9, 9), st.floats(-50, 49), st.floats(-50, 49))
+def test_two_normal_draws_at_any_scales(lead, first, second):
+    sds = 10 ** np.array([first, second])
+    prior = ts.GaussianPrior(2, [lead * np.hypot(*sds) / 2, -lead * np.hypot(*sds) / 2], sds, sds)
+    assert_chances(chances_under(prior), stats.norm.cdf([lead, -lead]))
+
+
+@given(st.floats(-1, 4), st.floats(-1, 4), st.floats(-2, 2))
+def test_two_gamma_draws(first, second, log_rate):
+    shapes, rate = 10 ** np.array([first, second]), 10 ** (log_rate + first - second)
+    law = stats.beta(*shapes)  # of the first's share, where the rates are equal
+    expected = [stats.beta(*shapes[::-1]).cdf(1 / (1 + rate)), law.cdf(rate / (1 + rate))]
+    assert_chances(chances_under(ts.PoissonPrior(2, shapes, [rate, 1])), expected)
+
+
+def test_narrow_pairs_far_apart_keep_their_digits():
+    # The widest arm decides which pair the cut falls within, or takes the last place itself.
+    prior = ts.GaussianPrior(7, [0, 0, 1, 1, 0.5, -99, -99], [1e-40, 1e-30, 1e-20, 1e-45, 1, 1, 1])
+    found = dict(zip(map(tuple, subsets(7, 3)), chances_under(prior, 3), strict=True))
+    low = stats.norm.cdf(-0.5)
+    assert_chances([found[0, 2, 3], found[1, 2, 3], found[2, 3, 4]], [low / 2, low / 2, 1 - low])
+
+
+@given(st.integers(0, 10**6))
+def test_any_shapes_have_a_formula_whose_subsets_agree_with_its_arms(seed):
+    """An arm is in the best subset less often as that shrinks, and relabelling the arms relabels the chances."""
+    rng = np.random.default_rng(seed)
+    n_arms, least, most = rng.integers(3, 9), rng.choice([-100, -2, 0]), rng.choice([1, 15])
+    a, b = 10 ** rng.uniform(least, most, (2, n_arms))
+    included = np.zeros(n_arms)
+    for size in range(1, n_arms):
+        chances = beta_chances(a, b, size)
+        now = np.bincount(subsets(n_arms, size).ravel(), chances.repeat(size))
+        assert (now > included - 1e-10).all()
+        included = now
+    assert_chances(beta_chances(b[::-1], a[::-1]), chances)
 
 
 def test_tiny_shapes():
@@ -72,9 +143,12 @@ def test_draws_follow_the_chances_at_tiny_shapes():
 
 @pytest.mark.parametrize("mean", [1e-3, 0.5, 0.9])
 def test_large_counts_are_normal(mean):
-    plays, lead = 1e15, np.sqrt(2 * mean * (1 - mean) * 1e15)
-    a = mean * plays + np.array([0, lead])
-    np.testing.assert_allclose(beta_chances(a, plays - a), stats.norm.cdf([-1, 1]), atol=1e-6)
+    plays, spread = 10**15, math.sqrt(2 * mean * (1 - mean) * 1e15)
+    for lead in 0.1, 1, 8:
+        a = round(mean * plays) + np.array([0, round(lead * spread)])
+        share = Fraction(int(a.sum()), 2 * plays)
+        score = (a[1] - a[0]) / math.sqrt(2 * share * (1 - share) * plays)
+        assert_chances(beta_chances(a, plays - a), stats.norm.cdf([-score, score]))
 
 
 def test_many_arms_with_distinct_counts():
@@ -89,7 +163,7 @@ def test_normal_draws():
     x = np.linspace(-15, 15, 30_001)
     under = np.array([law.cdf(x) for law in laws])
     least = [integrate.trapezoid(laws[i].pdf(x) * np.delete(1 - under, i, 0).prod(0), x) for i in range(4)]
-    chances = top_draws.top_normal_subset_chances(means, sds, subsets(4, 3), LIMIT)
+    chances = chances_under(ts.GaussianPrior(4, means, sds), 3)
     np.testing.assert_allclose(chances[::-1], least, atol=1e-7)
 
 
@@ -97,15 +171,15 @@ def test_normal_draws():
 def test_grid_chances_match_a_list_of_all_draws(seed):
     rng = np.random.default_rng(seed)
     n_arms = rng.integers(1, 6)
-    size, values = rng.integers(1, n_arms + 1), rng.integers(0, 4, (n_arms, 2)).astype(float)
+    size, values = rng.integers(1, n_arms + 1), np.array([rng.permutation(4)[:2] for _ in range(n_arms)])
     chances = rng.choice([0, 1e-40, 0.3, 0.5], n_arms)[:, None] * [1, -1] + [0, 1]
     actions = subsets(n_arms, size)
     expected = np.zeros(len(actions))
     for levels in itertools.product(range(2), repeat=n_arms):
         sums = values[range(n_arms), levels][actions].sum(axis=1)
         expected += chances[range(n_arms), levels].prod() * (sums == sums.max()) / np.sum(sums == sums.max())
-    found = top_draws.top_subset_chances(np.arange(n_arms).repeat(2), values.ravel(), chances.ravel(), actions, LIMIT)
-    np.testing.assert_allclose(found, expected, atol=1e-13)
+    assert_chances(chances_under(ts.GridPrior((values + 1) / 8, chances), size), expected, size)
+    assert_chances(chances_under(ts.GridPrior((7 - values) / 8, chances), size, costs=True), expected, size)
 
 
 @pytest.mark.parametrize("ties", ["random", "first"])

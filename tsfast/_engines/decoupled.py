@@ -11,12 +11,12 @@ from tsfast._core.arms.kernel import ArmsKernel, RewardsKernel
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
-from tsfast._core.runs.chances import AskedChances, Chances
+from tsfast._core.runs.chances import Chances, RaceChances
 from tsfast._policies.base import BetaThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.codec import Codec
-from tsfast._readouts import top_draws
+from tsfast._readouts.races import best_subsets
 
 from .base import Engine
 from .independent import ARM_BYTES
@@ -105,17 +105,12 @@ class BetaThompsonEngine(DecoupledEngine):
         return len(self.vectors) * (ARM_BYTES + 32 * values)
 
     def chances(self, kernel: RewardsKernel) -> Chances:
-        marginals, actions, limit = kernel.marginals, numbers(len(self.vectors)), self.problem.memory_limit
-        assert isinstance(marginals, BetaMarginals)
-
-        def ask() -> Floats:
-            return top_draws.top_beta_subset_chances(*marginals.posterior(), actions, limit)
-
-        return AskedChances(kernel, actions, 10**5, ask)
+        return RaceChances(kernel.marginals, 1, numbers(len(self.vectors)))
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
-        allowed = allowed or self.everything()
-        assert isinstance(kernel.inner, ArmsKernel) and isinstance(kernel.inner.marginals, BetaMarginals)
-        a, b = (shapes[allowed.indices()] for shapes in kernel.inner.marginals.posterior())
-        chances = top_draws.top_beta_subset_chances(a, b, np.arange(len(a))[:, None], self.problem.memory_limit)
-        return self.spread(chances, allowed)
+        assert isinstance(kernel.inner, ArmsKernel)
+        mask = None if allowed is None else np.bincount(allowed.indices(), None, len(self.vectors))
+        chances = best_subsets(kernel.inner.marginals, 1, 1, mask, self.problem.memory_limit)
+        if chances is None:
+            raise ValueError("the integrals that give these action probabilities failed their own check")
+        return chances if allowed is None else self.spread(chances, allowed)

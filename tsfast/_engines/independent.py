@@ -15,7 +15,7 @@ from tsfast._core.arms.gaussian import GaussianMarginals
 from tsfast._core.arms.grid import GridMarginals
 from tsfast._core.arms.kernel import ArmsKernel
 from tsfast._core.arms.marginals import Marginals
-from tsfast._core.runs.chances import Chances
+from tsfast._core.runs.chances import Chances, RaceChances
 from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
@@ -23,7 +23,8 @@ from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, product_rows
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 from tsfast._problems.priors.gaussian import GaussianPrior
 from tsfast._problems.priors.weights import joint
-from tsfast._readouts import marginals, top_draws
+from tsfast._readouts import marginals
+from tsfast._readouts.races import best_subsets
 
 from .optimising import ESTIMATE_CELLS, ArmEngine, Gains
 from .registry import register
@@ -66,34 +67,38 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
         return ArmsKernel(self.new_marginals(), self.arms.optimiser(), feedback, self.ties == "random")
 
     def chances(self, kernel: ArmsKernel) -> Chances | None:
-        return self.subset_chances_of(kernel)
+        return RaceChances(kernel.marginals, self.sign, self.problem._codec.vectors()) if self.allots else None
 
     def run_bytes(self) -> int:
         return ARM_BYTES * self.arms.n_arms
+
+    def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
+        size, limit = self.arms.size, self.problem.memory_limit
+        if allowed is None and self.arms.are_subsets and self.problem.actions:  # which refuses too many to list
+            chances = best_subsets(kernel.marginals, self.sign, size, None, limit)
+            return self.without_formula(kernel, self.everything()) if chances is None else chances
+        allowed = allowed or self.everything()
+        arms = self.arms_of(allowed)
+        if arms is not None and (self.is_matroid or self.adds_up_fairly(kernel, arms)):
+            chances = best_subsets(kernel.marginals, self.sign, size, np.bincount(arms, None, self.arms.n_arms), limit)
+            if chances is not None:
+                return self.spread(chances[np.argsort(np.lexsort(allowed.vectors().T[::-1]))], allowed)
+        return self.without_formula(kernel, allowed)
+
+    def adds_up_fairly(self, kernel: ArmsKernel, arms: Ints) -> bool:
+        """Whether an optimiser that compares sums of these arms' draws picks the best, and shares ties evenly."""
+        return True
+
+    def without_formula(self, kernel: ArmsKernel, allowed: Allowed) -> Floats:
+        return self.estimate(kernel, allowed)
 
 
 class SmoothEngine(MarginalsEngine):
     """Each arm's posterior is a continuous distribution with two parameters."""
 
-    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        """The chance that each action has the best draws: the largest, or with costs the smallest."""
-        raise NotImplementedError
-
     def parameters(self, kernel: ArmsKernel) -> tuple[Floats, Floats]:
         assert isinstance(kernel.marginals, (BetaMarginals, GammaMarginals, GaussianMarginals))
         return kernel.marginals.posterior()
-
-    def tells_apart(self, kernel: ArmsKernel, arms: Ints) -> bool:
-        """False if rounding may often tie the draws of these arms, which no formula allows for."""
-        return True
-
-    def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
-        allowed = allowed or self.everything()
-        arms = self.arms_of(allowed)
-        if arms is None or not self.tells_apart(kernel, arms):
-            return self.estimate(kernel, allowed)
-        (first, second), actions = self.parameters(kernel), np.searchsorted(arms, allowed.vectors())
-        return self.spread(self.subset_chances(first[arms], second[arms], actions), allowed)
 
 
 @register
@@ -115,20 +120,14 @@ class BetaEngine(SmoothEngine):
             np.where(is_high, self.sign, 0.0), np.where(is_high, -self.sign, self.sign), -np.logaddexp(0, size)
         )
 
-    def tells_apart(self, kernel: ArmsKernel, arms: Ints) -> bool:
-        """Unless they are a matroid's, values are means, and sums cannot tell those within 1e-15 of 0 or 1 apart."""
-        if self.is_matroid:
-            return True
+    def adds_up_fairly(self, kernel: ArmsKernel, arms: Ints) -> bool:
+        """Sums cannot tell apart means within 1e-15 of 0, or of 1."""
         shapes = np.array(self.parameters(kernel))[:, arms]
         log_chances = shapes * np.log(1e-15 * np.maximum(shapes[::-1], 1) / np.maximum(shapes, 1))  # roughly
         return bool(((log_chances > -11).sum(axis=1) < 2).all())
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.beta, *self.parameters(kernel)))
-
-    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        a, b = (first, second) if self.sign > 0 else (second, first)
-        return top_draws.top_beta_subset_chances(a, b, actions, self.problem.memory_limit)
 
 
 @register
@@ -150,9 +149,6 @@ class GaussianEngine(SmoothEngine):
         from scipy import stats
 
         return list(map(stats.norm, *self.parameters(kernel)))
-
-    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return top_draws.top_normal_subset_chances(self.sign * first, second, actions, self.problem.memory_limit)
 
 
 @register
@@ -179,9 +175,6 @@ class PoissonEngine(SmoothEngine):
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.gamma, *self.parameters(kernel)))
 
-    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return top_draws.top_gamma_subset_chances(first, second, self.sign, actions, self.problem.memory_limit)
-
 
 @register
 class ExponentialEngine(SmoothEngine):
@@ -194,9 +187,6 @@ class ExponentialEngine(SmoothEngine):
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.inverse_gamma, *self.parameters(kernel)))
-
-    def subset_chances(self, first: Floats, second: Floats, actions: Ints) -> Floats:
-        return top_draws.top_gamma_subset_chances(first, second, -self.sign, actions, self.problem.memory_limit)
 
 
 @register
@@ -251,26 +241,13 @@ class GridEngine(MarginalsEngine):
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.discrete, self.prior.values, self._levels(kernel)))
 
-    def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
-        allowed, levels = allowed or self.everything(), self._levels(kernel)
-        arms = self.arms_of(allowed)
-        if arms is None or not (self.is_matroid or (self.ties == "random" and self.arms.structure._shares_ties)):
-            return self._by_listing(kernel, levels, allowed)
-        owners = np.repeat(np.arange(self.prior.n_arms), np.diff(self.first))
-        kept = np.isin(owners, arms)
-        chances = top_draws.top_subset_chances(
-            np.searchsorted(arms, owners[kept]),
-            self.sign * self.keys[kept],
-            np.concatenate(levels)[kept],
-            np.searchsorted(arms, allowed.vectors()),
-            self.problem.memory_limit,
-        )
-        return self.spread(chances, allowed)
+    def adds_up_fairly(self, kernel: ArmsKernel, arms: Ints) -> bool:
+        return self.ties == "random" and self.arms.structure._shares_ties
 
-    def _by_listing(self, kernel: ArmsKernel, levels: list[Floats], allowed: Allowed) -> Floats:
+    def without_formula(self, kernel: ArmsKernel, allowed: Allowed) -> Floats:
         """Go through every combination of the levels of the arms that matter, unless there are too many."""
         matters = np.isin(np.arange(self.prior.n_arms), allowed.vectors())
-        levels = [each if matters[arm] else np.ones(1) for arm, each in enumerate(levels)]
+        levels = [each if matters[arm] else np.ones(1) for arm, each in enumerate(self._levels(kernel))]
         if math.prod(map(len, levels)) * max(allowed.vectors().size, len(levels)) > ESTIMATE_CELLS:
             return self.estimate(kernel, allowed)
         keys = [self.keys[start : start + len(each)] for start, each in zip(self.first, levels, strict=False)]

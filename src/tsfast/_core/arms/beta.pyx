@@ -14,7 +14,7 @@ import numpy as np
 
 from tsfast._core.arms.beta_brackets import brackets_for
 
-from tsfast._core.arms.marginals cimport BernoulliMarginals, Fence
+from tsfast._core.arms.marginals cimport BETA, BernoulliMarginals, Fence, Posterior, smooth
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.rng cimport Rng, beta_odds, exponential
 from tsfast._core.base.series cimport log1p_lack, stirling_error
@@ -102,6 +102,9 @@ cdef class BetaMarginals(BernoulliMarginals):
         cdef Py_ssize_t arm
         for arm in range(self.n_arms):
             values[arm] /= 1 + values[arm]
+
+    cdef Posterior describe(self, Py_ssize_t arm) noexcept nogil:
+        return smooth(BETA, shape(self, arm, 1), shape(self, arm, 0))
 
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil:
         return tangent_area(shape(self, arm, side), shape(self, arm, 1 - side), facing(side, cut))

@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 
 import numpy as np
 
-from tsfast._core.arms.marginals cimport RESOLUTION, Fence, Marginals
+from tsfast._core.arms.marginals cimport GAMMA, INVERSE_GAMMA, RESOLUTION, Fence, Marginals, Posterior, smooth
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport Rng, exponential, gamma, log_of_gamma
@@ -78,6 +78,10 @@ cdef class GammaMarginals(Marginals):
         cdef Py_ssize_t arm
         for arm in range(self.n_arms):
             values[arm] = draw_mean(self, rng, arm)
+
+    cdef Posterior describe(self, Py_ssize_t arm) noexcept nogil:
+        cdef double total = total_of(self, arm), plays = plays_of(self, arm)
+        return smooth(GAMMA, total, plays) if self.power > 0 else smooth(INVERSE_GAMMA, plays, total)
 
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil:
         return area_at(self, total_of(self, arm), plays_of(self, arm), side, cut)

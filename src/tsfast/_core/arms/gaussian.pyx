@@ -12,7 +12,7 @@ import numpy as np
 from tsfast._core.actions.subsets import Subsets
 from tsfast._core.arms.brackets import GaussianBrackets
 
-from tsfast._core.arms.marginals cimport RESOLUTION, Fence, Marginals
+from tsfast._core.arms.marginals cimport NORMAL, RESOLUTION, Fence, Marginals, Posterior, smooth
 from tsfast._core.arms.tuning cimport Aim, slack_for
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport Rng, exponential, normal
@@ -61,6 +61,9 @@ cdef class GaussianMarginals(Marginals):
 
     cdef double draw(self, Rng* rng, Py_ssize_t arm) noexcept nogil:
         return self.means[arm] + self.sds[arm] * normal(rng)
+
+    cdef Posterior describe(self, Py_ssize_t arm) noexcept nogil:
+        return smooth(NORMAL, self.means[arm], self.sds[arm])
 
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil:
         return tangent_area(direction(side) * (cut - self.means[arm]) / self.sds[arm])

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
 
-from tsfast._core.arms.marginals cimport BernoulliMarginals, Fence
+from tsfast._core.arms.marginals cimport LEVELS, BernoulliMarginals, Fence, Posterior
 from tsfast._core.arms.tuning cimport Aim, rise_for
 from tsfast._core.base.rng cimport Rng, uniform
 from tsfast._core.base.world cimport invert
@@ -52,6 +52,11 @@ cdef class GridMarginals(BernoulliMarginals):
         weigh(self, arm)
         cdef Py_ssize_t start = self.first[arm], n = self.first[arm + 1] - start
         return self.keys[start + invert(&self.cumulative[start], n, uniform(rng) * total(self, arm))]
+
+    cdef Posterior describe(self, Py_ssize_t arm) noexcept nogil:
+        weigh(self, arm)
+        cdef Py_ssize_t start = self.first[arm], n = self.first[arm + 1] - start
+        return Posterior(LEVELS, total(self, arm), 0, n, &self.keys[start], &self.weights[start])
 
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil:
         return weight_beyond(self, arm, side, cut) / total(self, arm)

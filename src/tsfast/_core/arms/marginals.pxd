@@ -18,6 +18,22 @@ cdef struct Fence:
     double cut, guard
     double slope, slack
 
+# An arm's posterior, of one of these kinds. Its two parameters are the mean and the standard deviation; the two shapes;
+# the shape and the rate of the mean, or of its inverse; or, for a grid, the total of the weights and nothing.
+cdef enum:
+    UNKNOWN, NORMAL, BETA, GAMMA, INVERSE_GAMMA, LEVELS
+
+cdef struct Posterior:
+    int kind
+    double first, second
+    Py_ssize_t n_levels
+    const double* keys
+    const double* weights
+
+
+cdef inline Posterior smooth(int kind, double first, double second) noexcept nogil:
+    return Posterior(kind, first, second, 0, NULL, NULL)
+
 
 cdef class Marginals:
     cdef Py_ssize_t n_arms
@@ -38,6 +54,9 @@ cdef class Marginals:
 
     # Turn one value for each arm into a mean, in place.
     cdef void to_means(self, double* values) noexcept nogil
+
+    # All the arms are of one kind.
+    cdef Posterior describe(self, Py_ssize_t arm) noexcept nogil
 
     # A bound on the chance of escape as the posterior now stands. It may be above 1.
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil

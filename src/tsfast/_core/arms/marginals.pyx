@@ -6,6 +6,9 @@ from tsfast._core.base.kernel cimport Store
 
 
 cdef class Marginals:
+    def __len__(self):
+        return self.n_arms
+
     def attach(self, Store store):
         """Keep the durable arrays in a kernel's store."""
         raise NotImplementedError
@@ -32,6 +35,9 @@ cdef class Marginals:
 
     cdef void to_means(self, double* values) noexcept nogil:
         pass
+
+    cdef Posterior describe(self, Py_ssize_t arm) noexcept nogil:
+        return smooth(UNKNOWN, 0, 0)
 
     cdef double tail(self, Py_ssize_t arm, int side, double cut) noexcept nogil:
         return 1

@@ -2,8 +2,12 @@
 
 from libc.math cimport INFINITY
 
+import math
+
 import numpy as np
 
+from tsfast._core.arms.marginals cimport Marginals
+from tsfast._core.arms.race cimport Race
 from tsfast._core.base.kernel cimport Kernel
 
 
@@ -35,6 +39,22 @@ cdef class TopChances(Chances):
         for i in range(self.weights.shape[0]):
             self.weights[i] = self.weights[i] == top
         return not self.kernel.store.failed
+
+
+cdef class RaceChances(Chances):
+    """For Thompson sampling on independent arms. `actions` lists every subset of one size, in lexicographic order."""
+
+    cdef Race race
+    cdef double sign
+
+    def __init__(self, Marginals marginals not None, double sign, actions):
+        if len(actions) != math.comb(marginals.n_arms, actions.shape[1]):
+            raise ValueError("the actions must be all the subsets of one size")
+        Chances.__init__(self, actions, 200 + 2 * len(actions))  # both a sweep and a round grow with the arms
+        self.race, self.sign = Race(marginals), sign
+
+    cdef bint fill(self) noexcept nogil:
+        return self.race.run(self.sign, self.actions.shape[1], NULL, &self.weights[0])
 
 
 cdef class AskedChances(Chances):

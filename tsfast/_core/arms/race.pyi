@@ -1,0 +1,11 @@
+import numpy as np
+
+from tsfast._base.checks import Floats
+
+from .marginals import Marginals
+
+ENTRANT_BYTES: int
+
+class Race:
+    def __init__(self, marginals: Marginals) -> None: ...
+    def find(self, sign: float, size: int, allowed: np.ndarray | None = None) -> Floats | None: ...
