@@ -17,6 +17,7 @@ from ._base.memory import TooLargeError as _TooLargeError
 from ._engines.trust import ApproximationWarning
 from ._include import get_include
 from ._policies.base import BetaThompson, LinearThompson, Thompson
+from ._policies.compiled import CompiledPolicy
 from ._policies.custom import CustomPolicy
 from ._policies.indexed import CKLUCB, CUCB, KLUCB, UCB1, IndexPolicy
 from ._problems.arms.bandit import Bandit
@@ -62,6 +63,7 @@ __all__ = [
     "CascadeProblem",
     "CombinatorialProblem",
     "Comparison",
+    "CompiledPolicy",
     "CustomPolicy",
     "DurationPrior",
     "FunctionProblem",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import typing
 import unicodedata
@@ -17,7 +18,7 @@ from tsfast._results.truths import AnyPrior, Truths
 
 Types = dict[str, Callable[..., Any]]
 
-POLICY_CODE = ("factory", "index")  # the parameters through which a policy takes a user's code
+POLICY_CODE = ("factory", "index", "start", "select", "update")  # the parameters by which a policy takes a user's code
 
 
 def making(*kinds: type) -> Types:
@@ -49,3 +50,18 @@ def parameters(maker: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 def takes_code(parameter: inspect.Parameter) -> bool:
     return parameter.name in POLICY_CODE or "Callable" in str(parameter.annotation)
+
+
+def with_arguments(functions: dict[str, Any], arguments: Any) -> dict[str, Any]:
+    """Give each of a policy's functions the keyword arguments that it names, or all of them if it is the only one."""
+    if not isinstance(arguments, dict):
+        raise TypeError("arguments must be a table of keyword arguments for your code")
+    shares = {
+        role: {key: value for key, value in arguments.items() if len(functions) == 1 or key in parameters(function)}
+        for role, function in functions.items()
+    }
+    for key in arguments:
+        if not any(key in share for share in shares.values()):
+            raise ValueError(f"none of {', '.join(functions)} takes the argument {key!r}")
+    given = {role: share for role, share in shares.items() if share or len(functions) == 1}
+    return {role: functools.partial(functions[role], **share) for role, share in given.items()}

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import copy
 import difflib
-import functools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -119,7 +118,7 @@ class ExperimentFile:
             )
         parameters = constructors.parameters(types[name])
         own = [key for key in constructors.POLICY_CODE if key in parameters]
-        _check_keys(table, ["type", *extra, *parameters, *["arguments"] * len(own)], f"{where}.")
+        _check_keys(table, ["type", *extra, *parameters, *["arguments"] * bool(own)], f"{where}.")
         arguments = {}
         for key, parameter in parameters.items():
             if key in table or parameter.default is parameter.empty:
@@ -128,9 +127,7 @@ class ExperimentFile:
                 arguments[key] = self._code.find(place, given) if is_code else self._value(given, place)
         with checks.naming(f"in {where}"):
             if "arguments" in table:
-                if not isinstance(table["arguments"], dict):
-                    raise TypeError("arguments must be a table of keyword arguments for your code")
-                arguments[own[0]] = functools.partial(arguments[own[0]], **table["arguments"])
+                arguments |= constructors.with_arguments({key: arguments[key] for key in own}, table["arguments"])
             return types[name](**arguments)
 
     def _value(self, value: Any, where: str) -> Any:

@@ -4,7 +4,7 @@ Each engine says what it serves, and `engine_for` picks. It imports `_policies`,
 """
 
 # Importing an engine's file registers it.
-from . import custom, decoupled, filter, independent, index, linear, listed, propagation, scheduling  # noqa: F401
+from . import compiled, custom, decoupled, filter, independent, index, linear, listed, propagation, scheduling  # noqa: F401
 from .base import Engine
 from .registry import engine_for
 

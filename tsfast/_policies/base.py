@@ -145,6 +145,6 @@ def check_policy(policy: Any) -> Policy:
         return Thompson()
     if not isinstance(policy, Policy):
         is_ours = isinstance(policy, type) and issubclass(policy, Policy)
-        hint = f"call it, as {policy.__name__}()" if is_ours else "your own goes in a CustomPolicy"
+        hint = f"call it, as {policy.__name__}()" if is_ours else "your own goes in a CustomPolicy or a CompiledPolicy"
         raise TypeError(f"policy must be a policy such as Thompson() or UCB1(), not {policy!r:.60}: {hint}")
     return policy

@@ -32,11 +32,19 @@ def code_of(role: str, parameters: tuple[str, ...], function: Any, otherwise: st
             f"{role} must be a function of {listed}{otherwise}, not {function!r:.60}. Numba cannot compile an object, "
             "or a wrapper that is not its own, but a CustomPolicy may run any Python"
         )
-    try:
-        _other_arguments(function, len(parameters))
-    except TypeError as error:
-        raise TypeError(f"{role} must take {listed}, but such a call has an error: {error}") from None
+    check_call(role, parameters, _unwrapped(function)[0], function)
     return Code.of(function, is_compiled=True)
+
+
+def check_call(role: str, parameters: tuple[str, ...], function: Any, given: Any = None) -> None:
+    """`given` may be a partial of `function`."""
+    before, keywords = (given.args, given.keywords) if type(given) is functools.partial else ((), {})
+    try:
+        inspect.signature(function, follow_wrapped=not inspect.isfunction(function)).bind(
+            *before, *parameters, **keywords
+        )
+    except TypeError as error:
+        raise TypeError(f"{role} must take ({', '.join(parameters)}), but such a call has an error: {error}") from None
 
 
 def _unwrapped(function: Any) -> tuple[Any, dict[str, Any]]:
@@ -58,13 +66,17 @@ def _other_arguments(function: Any, count: int) -> tuple[tuple[Any, ...], tuple[
     return before, (*bound.args[len(before) + count :], *bound.kwargs.values())
 
 
-def compiled(what: str, code: Code, types: tuple[Any, Any, Any], about_draws: str) -> tuple[Any, Any]:
+@functools.lru_cache(maxsize=128)
+def compiled(
+    what: str, code: Code, types: tuple[Any, Any, Any], about_draws: str, for_python: bool = False
+) -> tuple[Any, Any]:
     """A compiled function of three arguments of these types, which checks its bounds, and the type that it returns."""
     (plain, options), (before, after) = _unwrapped(code.function), _other_arguments(code.function, 3)
-    outer = inner = numba().njit(boundscheck=True, **options)(plain)
+    common = {"forceinline": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": not for_python}
+    outer = inner = numba().njit(boundscheck=True, **common, **options)(plain)
     if before or after:
 
-        @numba().njit
+        @numba().njit(**common)
         def outer(first: Any, second: Any, third: Any) -> Any:
             return inner(*(before + (first, second, third) + after))  # noqa: RUF005  # Numba unpacks only one tuple
 

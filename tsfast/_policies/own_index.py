@@ -56,7 +56,7 @@ def _compile(code: Code) -> tuple[Any, Any, Any]:
     numba = jit.numba()
     real, reals = numba.float64, numba.types.CPointer(numba.float64)
     advice = "A CompiledPolicy is given a generator, rng, to draw from"
-    inner, returned = jit.compiled(f"the index {code.name}", code, (real, real, real), advice)
+    inner, returned = jit.compiled(f"the index {code.name}", code, (real, real, real), advice, for_python=True)
     if not jit.is_number(returned):
         raise TypeError(
             f"Numba cannot compile the index {code.name}: it must return one number, not {returned}. "

@@ -17,6 +17,7 @@ from .capture import Capture, Path, name_of
 from .fingerprint import PYTHON, Fingerprint, fingerprint_of
 from .old_fingerprint import old_fingerprint_of
 from .recipe import Recipe, Storable
+from .source import names_in
 
 
 class Code(Recipe):
@@ -67,6 +68,11 @@ class Code(Recipe):
         if self._capture is None:
             raise MissingCodeError(self._absence)
         return self._capture
+
+    def mentions(self, *names: str) -> bool:
+        """Whether it reads a global or an attribute by one of these names."""
+        texts = (node.parts["code", 0] for node in self.require().nodes.values() if ("code", 0) in node.parts)
+        return any({*names} & (used.globals | used.attributes) for used in map(names_in, texts))
 
     def matches(self, stored: Code) -> bool | None:
         """Whether this is the code that a file names. None leaves a doubt."""
