@@ -49,7 +49,7 @@ DISCARDED = dict.fromkeys(("Arms", "BestActions", "Tables"), SimpleNamespace)
 def install(names: dict[str, Any]) -> None:
     """Let each old module be imported, and answer from `names`."""
     for old in OLD_MODULES:
-        module = sys.modules[f"tsfast.{old}"] = ModuleType(f"tsfast.{old}")
+        module = sys.modules.setdefault(f"tsfast.{old}", ModuleType(f"tsfast.{old}"))  # a folder may have its name
         vars(module).update(DISCARDED | names)
     for old, new in MOVED.items():
         module = sys.modules[f"tsfast.{old}"] = ModuleType(f"tsfast.{old}")
