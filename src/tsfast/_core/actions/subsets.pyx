@@ -10,6 +10,9 @@ from tsfast._core.actions.sorting cimport sort_by_gain
 from tsfast._core.actions.sums cimport summable
 from tsfast._core.base.rng cimport Rng, below
 
+cdef enum:
+    FEW = 32  # arms, up to which passes with no branch on a value are quicker than a heap
+
 
 cdef class Subsets(Optimiser):
     def __init__(self, Py_ssize_t n_arms, Py_ssize_t size, bint ordered=False, bint costs=False):
@@ -21,17 +24,46 @@ cdef class Subsets(Optimiser):
 
     cdef bint best(self, Rng* rng, const double* gains, int64_t* action) noexcept nogil:
         cdef double cut
-        if self.partitions:
+        cdef bint is_small = 2 <= self.width <= 3 and self.n_arms <= FEW
+        if is_small:
+            cut = cut_of_few(gains, self.n_arms, self.width)
+        elif self.partitions:
             cut = cut_by_partitions(gains, self.n_arms, self.width, &self.room[0])
         else:
             cut = cut_by_heap(gains, self.n_arms, self.width, &self.room[0])
-        take_from(rng, gains, self.n_arms, self.width, cut, action)
+        if not (is_small and take_untied(gains, self.n_arms, self.width, cut, action)):
+            take_from(rng, gains, self.n_arms, self.width, cut, action)
         if self.is_ordered:
             sort_by_gain(rng, gains, action, self.width, &self.spare[0])
         return cut != -INFINITY
 
     cdef bint contains(self, const int64_t* arms, Py_ssize_t length) noexcept nogil:
         return length == self.width
+
+
+cdef inline double cut_of_few(const double* values, Py_ssize_t n, Py_ssize_t size) noexcept nogil:
+    """The second or the third largest value."""
+    cdef double first = -INFINITY, second = -INFINITY, third = -INFINITY
+    cdef Py_ssize_t i
+    for i in range(n):
+        third = max(third, min(second, values[i]))
+        second = max(second, min(first, values[i]))
+        first = max(first, values[i])
+    return second if size == 2 else third
+
+
+cdef inline bint take_untied(
+    const double* values, Py_ssize_t n, Py_ssize_t size, double cut, int64_t* chosen
+) noexcept nogil:
+    """The two or three values that reach the cut, unless another number of them do."""
+    cdef int64_t found[FEW]
+    cdef Py_ssize_t i, count = 0
+    for i in range(n):
+        found[count] = i
+        count += values[i] >= cut
+    if count == size:
+        chosen[0], chosen[1], chosen[size - 1] = found[0], found[1], found[size - 1]
+    return count == size
 
 
 cdef inline void sift(double* heap, Py_ssize_t size, Py_ssize_t at, double value) noexcept nogil:
