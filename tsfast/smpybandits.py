@@ -13,6 +13,7 @@ from ._policies.base import Policy, check_policy
 from ._problems.arms.subsets import SubsetProblem
 from ._problems.priors.base import Prior
 from ._problems.priors.bernoulli import BetaPrior
+from ._problems.priors.gamma import RatePrior
 
 __all__ = ["AgentPolicy"]
 
@@ -34,6 +35,7 @@ class AgentPolicy:
 
     Raises:
         ValueError: The prior has another number of arms, or the policy does not fit it.
+        TypeError: The prior is over counts or durations.
 
     Attributes:
         agent: The `Agent` inside.
@@ -58,6 +60,8 @@ class AgentPolicy:
         self._problem = SubsetProblem(BetaPrior(nbArms) if prior is None else prior, 1, "full")
         if self._problem.n_arms != self.nbArms:
             raise ValueError(f"prior has {self._problem.n_arms} arms, but nbArms is {self.nbArms}")
+        if isinstance(prior, RatePrior):
+            raise TypeError(f"prior must be over Bernoulli arms, since a reward counts as a success or not: {prior!r}")
         self._policy = check_policy(policy)
         self._start(None)
 

@@ -117,3 +117,9 @@ def test_a_reward_is_taken_in_every_form_that_the_first_release_took(arm, reward
     policy = AgentPolicy(2)
     policy.getReward(arm, reward)
     assert policy.pulls.tolist() == policy.rewards.tolist() == [0, 1] and policy.agent.rounds == policy.t == 1
+
+
+@pytest.mark.parametrize("prior", [ts.PoissonPrior(2), ts.GammaPrior(2)])
+def test_counts_and_durations_are_not_taken_for_successes(prior):
+    with pytest.raises(TypeError, match="prior must be over Bernoulli arms"):
+        AgentPolicy(2, prior)
