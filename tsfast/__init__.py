@@ -19,6 +19,7 @@ from ._include import get_include
 from ._policies.base import BetaThompson, LinearThompson, Thompson
 from ._policies.compiled import CompiledPolicy
 from ._policies.custom import CustomPolicy
+from ._policies.forgetting import Forgetting
 from ._policies.indexed import CKLUCB, CUCB, KLUCB, UCB1, IndexPolicy
 from ._problems.arms.bandit import Bandit
 from ._problems.arms.cascade import CascadeProblem
@@ -66,6 +67,7 @@ __all__ = [
     "CompiledPolicy",
     "CustomPolicy",
     "DurationPrior",
+    "Forgetting",
     "FunctionProblem",
     "GammaPrior",
     "GaussianPrior",

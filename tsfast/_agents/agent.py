@@ -152,6 +152,34 @@ class Agent(CompiledAgent, Saveable):
         """
         log.learn(self._driver, self._engine.codec(), actions, observations, counts)
 
+    def forget(self, arms: Any = None) -> None:
+        """Put some arms back at their prior, as if they had never been played. By default, forget everything.
+
+        A policy that keeps its evidence by action forgets each action that has one of the arms. The random stream and
+        `rounds` carry on.
+
+        Args:
+            arms: An arm or a collection of arms, by number or as edges. Where a problem has no arms, actions.
+
+        Raises:
+            ValueError: If an arm is unknown, or the policy cannot tell one arm's evidence from another's: under a
+                prior that ties arms together, where a round shows only a sum or a maximum, or in your own policy.
+
+        Examples:
+            >>> agent = ts.Agent(ts.Bandit(2))
+            >>> agent.update_many([0, 1], [1, 1], counts=8)
+            >>> agent.forget([1])
+            >>> [float(marginal.mean()) for marginal in agent.marginals()]
+            [0.9, 0.5]
+        """
+        rows = None if arms is None else self._engine.rows_of(arms)
+        with self._driver as kernel, snapshot.undone_on_error(kernel):
+            if rows is None:
+                self._engine.forget_all(kernel)
+            else:
+                self._engine.forget_rows(kernel, rows)
+            kernel.resume()
+
     def reseed(self, seed: Any = None) -> None:
         """Take a new random stream. All that was learnt stays.
 

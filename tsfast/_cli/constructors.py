@@ -33,6 +33,7 @@ def _product(maker: Any) -> type:
 
 PROBLEMS, POLICIES = making(Problem), making(Policy)
 BY_KEY = {"prior": making(AnyPrior), "actions": making(Structure), "truth": making(AnyPrior, Truths, Phases, Samples)}
+BY_KEY["policy"] = POLICIES  # one that another wraps
 
 
 def usual_name(name: Any, types: Types) -> Any:

@@ -25,6 +25,7 @@ from .constructors import BY_KEY, POLICIES, PROBLEMS, Types
 from .text import read_toml
 from .user_code import UserCode
 
+NAMED = ("prior", "policy")  # arguments for which a type's name alone is a call
 PROTOCOL = ("batch", "delay", "paired")
 SWEPT = ("problem", "truth", "policy", "horizon", *PROTOCOL)  # the keys that a sweep may set, or reach into
 KEYS = (*SWEPT, "policies", "sweep", "runs", "seed", "checkpoints", "skip", "workers", "output")
@@ -134,7 +135,7 @@ class ExperimentFile:
         key = where.rpartition(".")[2]
         if key in ("truths", "outcomes") and isinstance(value, list):  # each entry may be a call, or a file
             return [self._value(entry, f"{where}[{i}].truth") for i, entry in enumerate(value)]
-        is_call = list(value) != ["file"] if isinstance(value, dict) else key == "prior" and isinstance(value, str)
+        is_call = list(value) != ["file"] if isinstance(value, dict) else key in NAMED and isinstance(value, str)
         if key in BY_KEY and is_call:
             return self._build(value, BY_KEY[key], where)
         if not isinstance(value, dict):

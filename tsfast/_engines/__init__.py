@@ -4,7 +4,19 @@ Each engine says what it serves, and `engine_for` picks. It imports `_policies`,
 """
 
 # Importing an engine's file registers it.
-from . import compiled, custom, decoupled, filter, independent, index, linear, listed, propagation, scheduling  # noqa: F401
+from . import (  # noqa: F401
+    compiled,
+    custom,
+    decoupled,
+    filter,
+    forgetting,
+    independent,
+    index,
+    linear,
+    listed,
+    propagation,
+    scheduling,
+)
 from .base import Engine
 from .registry import engine_for
 

@@ -8,6 +8,7 @@ from typing import ClassVar
 from tsfast._policies.base import Policy, Thompson
 from tsfast._problems.base import Problem
 
+from .roles.forgetter import Forgetter
 from .roles.maker import KernelT
 from .roles.reader import Reader
 from .roles.simulator import Simulator
@@ -22,7 +23,7 @@ class Resort(enum.IntEnum):
     LAST = 3  # approximate, by particles
 
 
-class Engine(Simulator[KernelT], Reader[KernelT]):
+class Engine(Simulator[KernelT], Reader[KernelT], Forgetter[KernelT]):
     # What it serves. The two texts are for the error where no engine does.
 
     runs: ClassVar[str] = "Thompson()"

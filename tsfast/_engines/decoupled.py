@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from tsfast._base.checks import Floats
@@ -36,6 +38,7 @@ def check_overlap(reward_range: tuple[float, float], least: float, most: float, 
 
 class DecoupledEngine(Engine[NumberedKernel]):
     serves = "actions that can be listed"
+    rows_are = "actions"
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
@@ -108,9 +111,9 @@ class BetaThompsonEngine(DecoupledEngine):
         return RaceChances(kernel.marginals, 1, numbers(len(self.vectors)))
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
-        assert isinstance(kernel.inner, ArmsKernel)
+        inner: Any = kernel.inner
         mask = None if allowed is None else np.bincount(allowed.indices(), None, len(self.vectors))
-        chances = best_subsets(kernel.inner.marginals, 1, 1, mask, self.problem.memory_limit)
+        chances = best_subsets(inner.marginals, 1, 1, mask, self.problem.memory_limit)
         if chances is None:
             raise ValueError("the integrals that give these action probabilities failed their own check")
         return chances if allowed is None else self.spread(chances, allowed)

@@ -37,6 +37,7 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
     """The kernel's values are the optimiser's gains: signed means, or for a matroid the marginals' own values."""
 
     prior_type: ClassVar[type]
+    rows_are = "arms"
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:

@@ -76,6 +76,7 @@ class IndexEngine(DecoupledEngine):
 class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
     runs = "CUCB(), CKLUCB(), IndexPolicy(..., per_arm=True)"
     serves = "to see each played arm's outcome (feedback='full', size 1 or a cascade)"
+    rows_are = "arms"
     policy: Indexed
 
     @classmethod
@@ -181,9 +182,15 @@ class SumKLEngine(IndexEngine):
         assert arms is not None
         return 0.0, 1 / arms.size if arms.feedback == "mean" else 1.0
 
-    def kernel(self) -> NumberedKernel:
+    def formula(self) -> Formula:
         arms = self.problem._arms
         assert arms is not None
-        formula = FamilyFormula(self.policy.loglog, arms.family.of_sums(self.vectors), arms.shared_optimiser.sign)
-        inner = ArmIndexKernel(formula, Subsets(len(self.vectors), 1), "full")
-        return NumberedKernel(inner, self.problem._codec.space(), self.vectors, self.reward_range, clips=False)
+        return FamilyFormula(self.policy.loglog, arms.family.of_sums(self.vectors), arms.shared_optimiser.sign)
+
+    def by_index(self) -> Kernel:
+        return ArmIndexKernel(self.formula(), Subsets(len(self.vectors), 1), "full")
+
+    def kernel(self) -> NumberedKernel:
+        return NumberedKernel(
+            self.by_index(), self.problem._codec.space(), self.vectors, self.reward_range, clips=False
+        )

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from tsfast._policies.base import Policy
+from tsfast._policies.forgetting import Forgetting
 from tsfast._problems.base import Problem
 
 from .base import Engine
@@ -32,6 +33,12 @@ def _pick(problem: Problem, policy: Policy) -> Engine[Any]:
     for engine in _ENGINES:
         if engine.takes(policy) and engine.fits(problem):
             return engine(problem, policy)
+    if isinstance(policy, Forgetting):
+        raise ValueError(
+            f"{policy} cannot run on {problem!r}: it would wrap {engine_for(problem, policy.policy).name}, which "
+            "cannot take evidence back. It can wrap exact Thompson sampling, LinearThompson, BetaThompson and index "
+            "policies"
+        )
     raise ValueError(_what_would_fit(problem, policy))
 
 

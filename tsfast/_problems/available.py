@@ -1,8 +1,8 @@
-"""Read `available=` and `mask=`: the actions that one choice is restricted to."""
+"""Read `available=` and `mask=`, which restrict one choice, and other selections of arms or actions."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,32 @@ def read_masks(codec: Codec, mask: Any, rows: tuple[int, ...]) -> Mask:
         array = array.astype(np.float64)
         checks.reject("mask", array, (array != 0) & (array != 1), "must hold truth values, or 0 and 1")
     return np.array(array, bool, order="C")
+
+
+def read_arms(codec: Codec, arms: Any) -> Mask:
+    """One arm or a collection of them, by number or as edges. Where there are no arms, actions stand for them."""
+    names, marked = codec.names or {}, np.zeros(_mask_length(codec), bool)
+
+    def is_name(item: Any) -> bool:
+        return (
+            isinstance(item, tuple | frozenset) and all(isinstance(part, Hashable) for part in item) and item in names
+        )
+
+    if is_name(arms):
+        raise ValueError(f"arms={arms!r} may be one {_unit(codec)} or several: give a list, such as [{arms!r}]")
+    listed = [arms] if containers.is_scalar(arms) else containers.chosen("arms", arms, f"some {_unit(codec)}s")
+    if any(isinstance(item, bool | np.bool_) for item in listed) or containers.looks_like_mask(listed, len(marked)):
+        raise TypeError(f"arms must list {_unit(codec)}s, not be a mask: np.flatnonzero turns a mask into a list")
+    for item in listed:
+        if codec.n_arms is None:
+            marked[codec.index(item)] = True
+        elif is_name(item):
+            marked[names[item]] = True
+        elif names and not containers.is_scalar(item):
+            raise ValueError(f"arms has {item!r:.60}, which is neither an arm's number nor an edge")
+        else:
+            marked[checks.arms("arms", [item], codec.n_arms)] = True
+    return marked
 
 
 def _mask_length(codec: Codec) -> int:
