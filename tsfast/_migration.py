@@ -16,6 +16,7 @@ from ._core.agents.driver import Driver
 from ._engines import engine_for
 from ._engines.filter import FilterEngine
 from ._engines.propagation import PropagationEngine
+from ._engines.tallied import TalliedEngine
 from ._problems.structures.matchings import matchings
 from ._results.result import Result
 from ._running.job import Job
@@ -70,6 +71,15 @@ def _thinned(durable: Arrays, count: int) -> Arrays:
     shares = np.exp(durable["log_weights"] - durable["log_weights"].max()).cumsum()
     kept = np.searchsorted(shares, shares[-1] * (np.arange(count) + 0.5) / count)
     return durable | {"particles": durable["particles"][kept], "log_weights": np.zeros(count)}
+
+
+@migrates(1, Agent)
+def _start_a_tally(arguments: Arguments) -> Arguments:
+    """Nothing noted what a `CustomPolicy` had seen, so its means are those of the rounds from here on."""
+    engine, state = engine_for(arguments["problem"], arguments["policy"]), arguments["state"]
+    if not isinstance(engine, TalliedEngine):
+        return arguments
+    return arguments | {"state": state | {"durable": snapshot.durable_arrays(engine.kernel()) | state["durable"]}}
 
 
 @migrates(1, AgentBatch)

@@ -208,6 +208,31 @@ class Agent(CompiledAgent, Saveable):
         """
         return self._driver.read(self._engine.marginals)
 
+    def means(self) -> Floats:
+        """The posterior mean reward of each arm or job or, where the policy or the problem has none, of each action.
+
+        Costs and durations are negative rewards. A policy with no posterior gives the means that it has seen, clipped
+        to its `reward_range`, and NaN where it has seen none. The particle filter estimates them, as in `marginals`.
+
+        Raises:
+            ValueError: If your own policy plays too many actions to tally, and does not see their arms one by one.
+
+        Examples:
+            >>> agent = ts.Agent(ts.Bandit(3))
+            >>> agent.update_many([0, 1], [0, 1], counts=8)
+            >>> agent.means().tolist(), agent.recommend()
+            ([0.1, 0.9, 0.5], 1)
+        """
+        return self._driver.read(self._engine.mean_rewards)
+
+    def recommend(self) -> Any:
+        """The best action for `means()`, with no exploration. The first of any that tie wins, and NaN counts as worst.
+
+        Raises:
+            ValueError: As in `means`.
+        """
+        return self._problem._codec.action(self._driver.read(self._engine.recommend).tolist())
+
     def action_probabilities(self, available: Any = None, *, mask: Any = None) -> Floats:
         """The chance that `select` returns each of `problem.actions`.
 

@@ -16,14 +16,14 @@ from tsfast._problems.base import Problem
 from tsfast._problems.codec import Codec
 from tsfast._problems.scheduling import SchedulingProblem
 
-from .base import Engine
 from .optimising import ArmEngine
 from .registry import register
 from .reward_laws import reward_laws
 from .roles.simulator import Slowness
+from .tallied import TalliedEngine
 
 
-class CompiledEngine(Engine[Any]):
+class CompiledEngine(TalliedEngine):
     name = "a CompiledPolicy"
     can_skip = False
     policy: CompiledPolicy
@@ -75,13 +75,13 @@ class CompiledActionEngine(CompiledEngine):
             self.exact = problem._jobs.is_exhaustive
         self.prepare(len(self.vectors), problem._is_finite)
 
-    def kernel(self) -> Kernel:
+    def bare_kernel(self) -> Kernel:
         return NumberedKernel(self.new_kernel(), self.problem._codec.space(), self.vectors, (0, 1), clips=False)
 
     def run_kernel(self) -> Kernel:
         if self.rewards is not None or (self.problem._arms and self.problem._arms.is_classic):
             return self.new_kernel(rewards=self.rewards, sign=self.sign)
-        return self.kernel()
+        return self.bare_kernel()
 
     def codec(self) -> Codec:
         return self.problem._codec.with_fractions()
@@ -107,7 +107,7 @@ class CompiledArmEngine(CompiledEngine, ArmEngine[Any]):
         super().__init__(problem, policy)
         self.prepare(self.arms.n_arms, problem._is_finite and self.arms.is_classic)
 
-    def kernel(self) -> Kernel:
+    def bare_kernel(self) -> Kernel:
         return self.new_kernel(self.arms.optimiser(), self.arms.feedback, sign=self.sign)
 
     def run_kernel(self) -> Kernel:

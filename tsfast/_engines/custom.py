@@ -12,15 +12,15 @@ from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.scheduling import SchedulingProblem
 
-from .base import Engine
 from .registry import register
 from .roles.simulator import Slowness
+from .tallied import TalliedEngine
 
 MOST_COUNTED = 10_000  # subsets; with more, a result has plays only by arm
 
 
 @register
-class CustomEngine(Engine[CustomKernel]):
+class CustomEngine(TalliedEngine):
     name = "a CustomPolicy"
     runs = "CustomPolicy(...)"
     serves = "any problem"
@@ -52,7 +52,7 @@ class CustomEngine(Engine[CustomKernel]):
             "Shorten the horizon, share the runs among processes with executor=, or write it as an IndexPolicy",
         )
 
-    def kernel(self) -> CustomKernel:
+    def bare_kernel(self) -> CustomKernel:
         return CustomKernel(self.policy._maker(self.problem), self.problem._codec, self._actions)
 
     def report(self, plays: Ints) -> dict[str, np.ndarray]:

@@ -73,6 +73,14 @@ class DecoupledEngine(Engine[NumberedKernel]):
     def kernel(self) -> NumberedKernel:
         return NumberedKernel(self.by_index(), self.problem._codec.space(), self.vectors, self.reward_range)
 
+    @property
+    def means_are_by_arm(self) -> bool:
+        return False
+
+    def mean_rewards(self, kernel: NumberedKernel) -> Floats:
+        low, high = self.reward_range
+        return low + (high - low) * self.averages(kernel)
+
     def codec(self) -> Codec:
         return self.problem._codec.with_fractions()
 
@@ -109,6 +117,12 @@ class BetaThompsonEngine(DecoupledEngine):
 
     def chances(self, kernel: RewardsKernel) -> Chances:
         return RaceChances(kernel.marginals, 1, numbers(len(self.vectors)))
+
+    def averages(self, kernel: Any) -> Floats:
+        """The posterior's."""
+        inner: Any = kernel.inner if isinstance(kernel, NumberedKernel) else kernel
+        a, b = inner.marginals.posterior()
+        return np.asarray(a / (a + b))
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
         inner: Any = kernel.inner

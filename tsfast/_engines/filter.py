@@ -65,6 +65,7 @@ class FilterEngine(Engine[FilterKernel]):
     has_diagnostics = True
     can_skip = False
     tuning: Tuning
+    sign = 1  # from a unit's mean to its reward
 
     resort = Resort.LAST
 
@@ -137,6 +138,11 @@ class FilterEngine(Engine[FilterKernel]):
 
     def posterior(self, kernel: FilterKernel) -> Floats:
         raise ValueError(f"posterior() needs listed particles, but this is {self.name}: call marginals()")
+
+    def mean_rewards(self, kernel: FilterKernel) -> Floats:
+        values, weights = self.survey(kernel, FilterKernel.values)
+        means = [np.average(self.means(unit, column), weights=weights) for unit, column in enumerate(values.T)]
+        return self.sign * np.array(means)
 
     def marginals(self, kernel: FilterKernel) -> list[Any]:
         values, weights = self.survey(kernel, FilterKernel.values)

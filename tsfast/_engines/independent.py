@@ -127,6 +127,10 @@ class BetaEngine(SmoothEngine):
         log_chances = shapes * np.log(1e-15 * np.maximum(shapes[::-1], 1) / np.maximum(shapes, 1))  # roughly
         return bool(((log_chances > -11).sum(axis=1) < 2).all())
 
+    def mean_rewards(self, kernel: ArmsKernel) -> Floats:
+        a, b = self.parameters(kernel)
+        return self.sign * a / (a + b)
+
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.beta, *self.parameters(kernel)))
 
@@ -145,6 +149,9 @@ class GaussianEngine(SmoothEngine):
 
     def new_marginals(self) -> Marginals:
         return GaussianMarginals(self.prior.mean, self.prior.sd, self.prior.noise)
+
+    def mean_rewards(self, kernel: ArmsKernel) -> Floats:
+        return self.sign * self.parameters(kernel)[0]
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         from scipy import stats
@@ -173,6 +180,10 @@ class PoissonEngine(SmoothEngine):
         assert isinstance(self.arms.prior, PoissonPrior)
         return PoissonMarginals(self.arms.prior.shape, self.arms.prior.rate)
 
+    def mean_rewards(self, kernel: ArmsKernel) -> Floats:
+        shape, rate = self.parameters(kernel)
+        return self.sign * shape / rate
+
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.gamma, *self.parameters(kernel)))
 
@@ -185,6 +196,11 @@ class ExponentialEngine(SmoothEngine):
     def new_marginals(self) -> Marginals:
         assert isinstance(self.arms.prior, GammaPrior)
         return ExponentialMarginals(self.arms.prior.shape, self.arms.prior.rate)
+
+    def mean_rewards(self, kernel: ArmsKernel) -> Floats:
+        """One over a rate has no finite mean unless the shape is above 1."""
+        shape, rate = self.parameters(kernel)
+        return self.sign * np.divide(rate, shape - 1, out=np.full(len(rate), np.inf), where=shape > 1)
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.inverse_gamma, *self.parameters(kernel)))
@@ -238,6 +254,9 @@ class GridEngine(MarginalsEngine):
         what = f"a posterior over {memory.readable_count(count)} particles"
         memory.require(16 * count, self.problem.memory_limit, what, ", or call marginals()")
         return joint(self._levels(kernel))
+
+    def mean_rewards(self, kernel: ArmsKernel) -> Floats:
+        return self.sign * np.array(list(map(np.dot, self._levels(kernel), self.prior.values)))
 
     def marginals(self, kernel: ArmsKernel) -> list[Any]:
         return list(map(marginals.discrete, self.prior.values, self._levels(kernel)))

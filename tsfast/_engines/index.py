@@ -134,6 +134,12 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
     def chances(self, kernel: Kernel) -> Chances | None:
         return TopChances(kernel, numbers(self.arms.n_arms)) if self.arms.is_classic else self.subset_chances_of(kernel)
 
+    def mean_rewards(self, kernel: ArmIndexKernel) -> Floats:
+        """The kernel sees 1 less a scaled cost, except under a family's own divergence."""
+        (low, high), sign = self.reward_range or (0.0, 1.0), self.arms.shared_optimiser.sign
+        shift = sign < 0 and not isinstance(self.formula(), FamilyFormula)
+        return sign * low + (high - low) * (self.averages(kernel) - shift)
+
     def action_probabilities(self, kernel: ArmIndexKernel, allowed: Allowed | None) -> Floats:
         return self.chances_of(kernel.drawn_values()[None], np.ones(1), allowed or self.everything())
 

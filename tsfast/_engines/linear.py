@@ -46,6 +46,9 @@ class JointEngine(ArmEngine[LinearKernel]):
     def run_bytes(self) -> int:
         return gaussian.bytes_needed(self.arms.n_arms)
 
+    def mean_rewards(self, kernel: LinearKernel) -> Floats:
+        return self.arms.shared_optimiser.sign * kernel.belief.moments()[0]
+
     def marginals(self, kernel: LinearKernel) -> list[Any]:
         from scipy import stats
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -85,19 +86,31 @@ class ListedEngine(Engine[NumberedKernel]):
     def posterior(self, kernel: NumberedKernel) -> Floats:
         return self.tables.posterior(kernel.live_counts())
 
+    def mean_rewards(self, kernel: NumberedKernel) -> Floats:
+        arms, tables, posterior = self.problem._arms, self.tables, self.posterior(kernel)
+        if arms is None:
+            rows = enumerate(self.problem._finite.rewards())
+            by_class = ((a, rewards @ tables.likelihood[:, tables.columns(a)]) for a, rewards in rows)
+            return np.array([posterior @ means[tables.classes.of(a)] for a, means in by_class])
+        return arms.shared_optimiser.sign * np.array([np.dot(*each) for each in self._by_arm(posterior)])
+
     def marginals(self, kernel: NumberedKernel) -> list[Any]:
         if self.problem._arms is None:
             return super().marginals(kernel)
-        prior, posterior = self.problem._arms.prior, self.posterior(kernel)
+        return [discrete(*each) for each in self._by_arm(self.posterior(kernel))]
+
+    def _by_arm(self, posterior: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Each arm's possible means, and their chances."""
+        assert self.problem._arms is not None
+        prior = self.problem._arms.prior
         if isinstance(prior, ParticlePrior):
-            return [discrete(column, posterior) for column in prior.thetas.T]
+            yield from ((column, posterior) for column in prior.thetas.T)
+            return
         assert isinstance(prior, GridPrior)
-        marginals = []
         for values in prior.values:
             by_level = posterior.reshape(len(values), -1)
-            marginals.append(discrete(values, by_level.sum(axis=1)))
+            yield values, by_level.sum(axis=1)
             posterior = by_level.sum(axis=0)
-        return marginals
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:
         actions = None if allowed is None else allowed.indices()

@@ -86,6 +86,9 @@ class PropagationEngine(JointEngine):
         copy.settle()
         return copy
 
+    def mean_rewards(self, kernel: LinearKernel) -> Floats:
+        return self.arms.shared_optimiser.sign * self.settled(kernel).belief.moments()[0].clip(0, 1)
+
     def marginals(self, kernel: LinearKernel) -> list[Any]:
         from scipy import stats
 

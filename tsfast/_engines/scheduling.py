@@ -50,6 +50,10 @@ class ScheduleEngine(Engine[KernelT]):
         makespans = np.array([planner.makespans(means, allowed.vectors()) for means in values])
         return makespans <= makespans.min(axis=1, keepdims=True) * (1 + equality.TOLERANCE)
 
+    def recommend(self, kernel: KernelT) -> Ints:
+        """A job counts as an arm whose cost is its duration."""
+        return self.problem._jobs.planner().best(-self.mean_rewards(kernel))
+
     def require_exhaustive(self) -> None:
         if not self.problem._jobs.is_exhaustive:
             raise ValueError("action_probabilities() needs the exact search, and this problem has too many partitions")
@@ -83,6 +87,9 @@ class ListedScheduleEngine(ScheduleEngine[CloudKernel]):
     def posterior(self, kernel: CloudKernel) -> Floats:
         return kernel.probabilities()
 
+    def mean_rewards(self, kernel: CloudKernel) -> Floats:
+        return -self.posterior(kernel) @ self.prior.means
+
     def marginals(self, kernel: CloudKernel) -> list[Any]:
         return [discrete(column, self.posterior(kernel)) for column in self.prior.means.T]
 
@@ -96,6 +103,7 @@ class ListedScheduleEngine(ScheduleEngine[CloudKernel]):
 class ScheduleFilterEngine(FilterEngine, ScheduleEngine[FilterKernel]):
     serves = "scheduling under a GammaPrior"
     scratch_bytes = ScheduleEngine.scratch_bytes
+    sign = -1
     tuning = Tuning(particles=1, first=64, later=16, most_first=1e6, most_later=2.5e5)
 
     @classmethod

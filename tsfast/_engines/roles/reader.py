@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base.checks import Floats
+from tsfast._base.checks import Floats, Ints
 from tsfast._problems.available import Allowed
 from tsfast._storage import snapshot
 
@@ -45,6 +45,35 @@ class Reader(Selector[KernelT]):
 
     def action_probabilities(self, kernel: KernelT, allowed: Allowed | None) -> Floats:
         raise NotImplementedError
+
+    # Means. Both `kernel()` and, if `run_kernel_recommends`, `run_kernel()` can be read.
+
+    run_kernel_recommends = True
+
+    @property
+    def means_are_by_arm(self) -> bool:
+        return self.problem._arms is not None
+
+    def mean_rewards(self, kernel: KernelT) -> Floats:
+        """By arm or by action: the posterior's, or with no posterior those seen, and NaN where there are none."""
+        raise ValueError(f"{self.name} keeps neither a posterior nor the means that it has seen")
+
+    def evidence(self, kernel: KernelT) -> tuple[Floats, Floats]:
+        """For a policy with no posterior: the plays of each arm or action, and their total as the kernel scales it."""
+        return kernel.store.arrays["counts"], kernel.store.arrays["totals"]
+
+    def averages(self, kernel: KernelT) -> Floats:
+        plays, totals = self.evidence(kernel)
+        return totals / np.where(plays > 0, plays, np.nan)
+
+    def recommend(self, kernel: KernelT) -> Ints:
+        """The vector of the best action for the mean rewards: the first of any that tie, and unseen ones last."""
+        rewards, arms = np.fmax(self.mean_rewards(kernel), -np.inf), self.problem._arms
+        if arms is None or not self.means_are_by_arm:
+            return self.problem._codec.vectors()[rewards.argmax()]
+        best = arms.shared_optimiser.choose(rewards, np.ones(len(rewards), np.uint8))
+        assert best is not None
+        return best
 
     def posterior(self, kernel: KernelT) -> Floats:
         raise ValueError(f"posterior() needs Thompson sampling on a finite prior, but this is {self.name}")
