@@ -4,6 +4,8 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tsfast._running.player import Player
+
 os.environ["MPLBACKEND"] = "Agg"
 # A shell's background job inherits an ignored SIGINT, and the tests of Ctrl-C would then play for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -26,6 +28,26 @@ def pyplot():
 
     yield plt
     plt.close("all")
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The runs played so far. Setting `played.limit` interrupts the job once there are that many."""
+
+    class Played(list):
+        limit = None
+
+    runs, play = Played(), Player.play
+
+    def counting(player, batch, finished):
+        if len(runs) == runs.limit:
+            raise KeyboardInterrupt
+        runs.append(batch[0])
+        play(player, batch[:1], finished)
+        return batch[1:]
+
+    monkeypatch.setattr(Player, "play", counting)
+    return runs
 
 
 @pytest.fixture

@@ -84,6 +84,8 @@ def test_files_as_people_save_them(tsfast, saved):
         ('policy = "CUCB"\n' + SHORT, "CUCB needs to see each"),
         ('policies = ["UCB1", "UCB1"]\n' + SHORT, "repeated"),
         ('policy = "UCB1"\npolicies = []\n' + SHORT, "not both"),
+        ('policies = ["UCB1"]\n' + SHORT + "[sweep]\npolicy.exploration = [1]", "give it as policy"),
+        ('policies = ["UCB1"]\n' + SHORT + "[sweep]\npolicies.UCB1.exploration = [1]", "give it as policy"),
         ("output = 3\n" + SHORT, "output must be a path"),
         (SHORT.replace("size = 2", ""), "problem lacks the key 'size'"),
         (SHORT.replace("horizon = 100", ""), "lacks the key 'horizon'"),
@@ -171,6 +173,33 @@ def test_policies_and_sweeps(tsfast):
     assert tsfast("run e.toml -o points", SHORT + points)[0] == 0
     found = [(result.horizon, result.policy.ties, result.problem.n_arms) for result in ts.load("points").values()]
     assert found == [(7, "first", 6), (100, "random", 2)]
+
+
+def test_one_policy_is_swept_beside_fixed_rivals(tsfast, pyplot):
+    text = f'policy = "UCB1"\npolicies = ["Thompson"]\n{SHORT}[sweep]\npolicy.exploration = [0.5, 1]\n'
+    assert tsfast("run e.toml -o result", text)[0] == 0
+    assert list(ts.load("result")) == ["policy.exploration=0.5, UCB1", "policy.exploration=1, UCB1", "Thompson"]
+    swept, rival = ts.load("result").plot(x="exploration").lines
+    assert (swept.get_label(), rival.get_label()) == ("UCB1", "Thompson") and np.ptp(rival.get_ydata()) == 0
+
+    assert tsfast("run e.toml -o result", text + "problem.size = [2, 3]")[0] == 0
+    grown, problem = ts.load("result"), ts.SubsetProblem(PROBLEM.prior, 3, "max")
+    assert len(grown) == 6 and grown.parameters["problem.size=3, Thompson"] == {"problem.size": 3}
+    for label, policy in [
+        ("problem.size=3, Thompson", ts.Thompson()),
+        ("policy.exploration=0.5, problem.size=3, UCB1", ts.UCB1(exploration=0.5)),
+    ]:
+        assert_same_arrays(grown[label], ts.simulate(problem, TRUTH, 100, policy=policy, runs=2, seed=0))
+
+
+def test_a_stored_job_grows_with_its_file(tsfast, played):
+    free, sweep = SHORT.replace("seed = 0", ""), "[sweep]\npolicy.exploration = [1.0, 2.0]"
+    rivals = 'policy = "UCB1"\npolicies = ["Thompson", "KLUCB"]\n' + free.replace("runs = 2", "runs = 3") + sweep
+    for text, total in (f'policy = "UCB1"\n{free}', 2), (f'policy = "UCB1"\n{free}{sweep}', 4), (rivals, 12):
+        status, out, _ = tsfast("run e.toml -o result", text)
+        assert (status, len(played)) == (0, total)
+    assert tsfast("run e.toml", f"seed = {ts.load('result')['KLUCB'].seed}\n{rivals}")[1] == out
+    assert "this call lacks KLUCB" in tsfast("run e.toml -o result", rivals.replace(', "KLUCB"', ""))[2]
 
 
 LIKELIHOOD = np.array([[[0.5, 0.5], [0.6, 0.4]], [[0.5, 0.5], [0.4, 0.6]]])

@@ -29,6 +29,7 @@ NAMED = ("prior", "policy")  # arguments for which a type's name alone is a call
 PROTOCOL = ("batch", "delay", "paired")
 SWEPT = ("problem", "truth", "policy", "horizon", *PROTOCOL)  # the keys that a sweep may set, or reach into
 KEYS = (*SWEPT, "policies", "sweep", "runs", "seed", "checkpoints", "skip", "workers", "output")
+RIVALS = "give it as policy, sweep policy.<setting>, and list only its fixed rivals in policies"
 
 
 @dataclass
@@ -48,8 +49,9 @@ class ExperimentFile:
         self._file, self._folder, self.settings = path, path.parent, read_toml(path)
         self._code = UserCode(path.parent)
         _check_keys(self.settings, KEYS, "")
-        if "policy" in self.settings and "policies" in self.settings:
-            raise ValueError("give policy or policies, not both")
+        self._has_rivals = "policies" in self.settings and any(map(_is_of_policy, self._swept_keys()))
+        if "policy" in self.settings and "policies" in self.settings and not self._has_rivals:
+            raise ValueError("give policy or policies, not both, unless a sweep varies the policy beside its rivals")
         self.output = self._path("output", self.settings["output"]) if "output" in self.settings else None
 
     def inputs(self) -> list[Path]:
@@ -58,8 +60,8 @@ class ExperimentFile:
 
     def cases(self) -> Iterator[Case]:
         problems: dict[str, Problem] = {}  # points that differ elsewhere share one problem, and its tables
-        for point in self._points():
-            settings = copy.deepcopy(self.settings)
+        for point, left_out in self._points_and_rivals():
+            settings = copy.deepcopy({key: value for key, value in self.settings.items() if key != left_out})
             for key, value in point.items():
                 _assign(settings, key, value)
             table = _required(settings, "problem", "the file")
@@ -86,24 +88,42 @@ class ExperimentFile:
                 by_policy = {k: Experiment.checked(*given, p, seed, *options, **protocol) for k, p in policies}
             cases.append((case.point, by_policy))
         if "sweep" in self.settings or "policies" in self.settings:
-            return sweep_job(cases, runs, get("seed") is None)
+            return sweep_job(cases, runs, get("seed") is None, self._has_rivals)
         return Job({"": next(iter(cases[0][1].values()))}, runs, seed_is_free=get("seed") is None)
 
     def policies(self, case: Case) -> dict[str, Any]:
-        if "policy" in case.settings and "policies" in case.settings:
-            raise ValueError("a sweep over policy cannot go with policies")
         key = "policies" if "policies" in case.settings else "policy"
         listed, pairs = case.settings.get(key, "Thompson"), []
         for entry in listed if isinstance(listed, list) else [listed]:
             policy = self._build(entry, POLICIES, key, ("label",))
-            pairs.append((str(entry.get("label", policy) if isinstance(entry, dict) else policy), policy))
+            is_swept = (
+                self._has_rivals and key == "policy"
+            )  # its settings are in the point, and its name stays the same
+            name = str(policy).partition("(")[0] if is_swept else str(policy)
+            pairs.append((str(entry.get("label", name) if isinstance(entry, dict) else name), policy))
         return by_label(pairs)
 
-    def _points(self) -> list[Point]:
+    def _sweep_tables(self) -> list[Point]:
         sweep = self.settings.get("sweep", {})
-        if not all(isinstance(table, dict) for table in (sweep if isinstance(sweep, list) else [sweep])):
+        tables = sweep if isinstance(sweep, list) else [sweep]
+        if not all(isinstance(table, dict) for table in tables):
             raise TypeError("sweep must be a [sweep] table of lists, or several [[sweep]] tables")
-        return points_of([_flat(table) for table in sweep] if isinstance(sweep, list) else _flat(sweep), "sweep")
+        return list(map(_flat, tables))
+
+    def _swept_keys(self) -> list[str]:
+        return [key for table in self._sweep_tables() for key in table]
+
+    def _points_and_rivals(self) -> list[tuple[Point, str | None]]:
+        """Each with the key that it leaves out. Rivals play once for all the points that differ only in the policy."""
+        tables = self._sweep_tables()
+        points = points_of(tables if isinstance(self.settings.get("sweep"), list) else tables[0], "sweep")
+        if not self._has_rivals:
+            return [(point, None) for point in points]
+        if "policy" not in self.settings and not all(point.keys() & {"policy", "policy.type"} for point in points):
+            raise ValueError(f"the sweep varies a policy that the file does not name: {RIVALS}")
+        rest = ({key: value for key, value in point.items() if not _is_of_policy(key)} for point in points)
+        distinct = {label_of(dict(sorted(point.items()))): point for point in rest}
+        return [*((point, "policies") for point in points), *((point, "policy") for point in distinct.values())]
 
     def _build(self, table: Any, types: Types, where: str, extra: Collection[str] = ()) -> Any:
         table = {"type": table} if isinstance(table, str) else table
@@ -184,6 +204,10 @@ def _check_keys(table: Collection[str], known: Collection[str], prefix: str) -> 
         )
 
 
+def _is_of_policy(key: str) -> bool:
+    return key.partition(".")[0] == "policy"
+
+
 def _flat(table: dict[str, Any], prefix: str = "") -> Point:
     """TOML reads `problem.size = ...` as nested tables, and `"problem.size" = ...` as one key."""
     flat: Point = {}
@@ -195,6 +219,8 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Point:
 def _assign(settings: dict[str, Any], key: str, value: Any) -> None:
     *tables, last = parts = key.split(".")
     if parts[0] not in SWEPT:
+        if parts[0] == "policies":
+            raise ValueError(f"a sweep cannot set {key!r}. To vary one policy, {RIVALS}")
         if key in KEYS:
             raise ValueError(f"a sweep cannot set {key!r}: it sets {', '.join(SWEPT)} and the keys inside them")
         known = [*SWEPT, *_flat({name: settings[name] for name in SWEPT if name in settings})]
