@@ -278,3 +278,21 @@ def test_an_edit_that_cannot_be_undone_is_a_warning():
     settings["c"] = 8
     with pytest.warns(UserWarning, match="settings has changed since a policy was made"):
         assert code.function() == 8
+
+
+@pytest.mark.slow
+def test_the_insides_of_a_jitclass_and_of_a_librarys_object_do_not_count(tmp_path):
+    text = """
+from numba.experimental import jitclass
+from scipy.stats import norm
+@jitclass([])
+class Rule:
+    def __init__(self):
+        pass
+    def value(self):
+        return 1
+subject = lambda: norm.cdf(Rule().value())
+"""
+    first, again = (from_file(tmp_path / name, text) for name in ("first.py", "again.py"))
+    assert first.fingerprint.source and first.matches(again) is True
+    assert first.matches(from_file(tmp_path / "other.py", text.replace("return 1", "return 2"))) is False

@@ -158,6 +158,8 @@ class Capture:
                 numeric = {name: value for name, value in named.items() if isinstance(value, numbers.Number)}
                 return {("name", 0): item.__name__} | _keyed("attribute", numeric)
             return _keyed("attribute", named)
+        if isinstance(item, type) and type(item).__module__.startswith("numba."):  # a jitclass has its id in its name
+            return _keyed("method", vars(item)["class_type"].methods)
         if isinstance(item, type):
             return self._of_class(item)
         if isinstance(item, FunctionType) and not self.is_library(item.__globals__.get("__name__")):
@@ -169,9 +171,9 @@ class Capture:
             return {("function", 0): own["__wrapped__"]}
         if isinstance(item, FunctionType):
             return {("name", 0): item.__name__} | _keyed("cell", _closure(item))
-        if callable(item) and "__name__" in dir(item) and self.is_library(type(item).__module__):
-            return {("name", 0): name_of(item)}
-        slots = {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
+        if callable(item) and self.is_library(type(item).__module__) and _has_name(item):
+            return {("name", 0): name_of(item)}  # such as np.log, or scipy.stats.norm
+        slots = {name: getattr(item, name, None) for name in getattr(type(item), "__slots__", ())}
         return {("class", 0): type(item)} | _keyed("field", slots | own)
 
     def _of_function(self, function: FunctionType) -> dict[Key, Any]:
@@ -216,6 +218,11 @@ OWN_IN_DATACLASS = ("__post_init__", "__call__")
 def _keyed(kind: str, values: Any) -> dict[Key, Any]:
     pairs = sorted(values.items(), key=lambda pair: str(pair[0])) if isinstance(values, dict) else enumerate(values)
     return {(kind, name): value for name, value in pairs}
+
+
+def _has_name(item: Any) -> bool:
+    home = getattr(sys.modules.get(type(item).__module__), "__dict__", {})
+    return "__name__" in dir(item) or any(value is item for value in home.values())
 
 
 def _closure(function: FunctionType) -> dict[str, Any]:

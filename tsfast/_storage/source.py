@@ -72,7 +72,7 @@ def bytecode_of(code: CodeType) -> str:
     offsets = [step.offset for step in steps]
     for step in steps:
         value = step.argval
-        if step.opcode in dis.hasjrel:
+        if step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
             value = bisect.bisect_left(offsets, value)
         elif isinstance(value, CodeType):
             value = bytecode_of(value)
