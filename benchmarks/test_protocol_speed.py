@@ -101,3 +101,11 @@ def test_how_far_growing_batches_move_regret(note, size):
         f"{np.linalg.norm(errors) / len(errors):.2%} on average, from {min(changes):+.1%} to {max(changes):+.1%}, "
         f"with a median standard error of {np.median(errors):.1%}"
     )
+
+
+def test_the_shop(measure, ratio, size):
+    runs, label = size(200, 1), "a batch of the shop, with its stopping rule"
+    options = {"batch": 50_000, "stop": ts.ChanceOfBest(0.95), "checkpoints": 1}
+    work = playing(ts.Bandit(4), [0.03, 0.03, 0.0306, 0.0315], 3 * 10**6, runs, **options)
+    measure(label, work, work().stopped_at.sum() / 50_000, repeats=3)
+    ratio(label, "Numba round, 4 tied arms", at_most=800)

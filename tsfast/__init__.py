@@ -41,6 +41,7 @@ from ._results.experiment import Experiment as _Experiment
 from ._results.phases import Phases
 from ._results.result import Result
 from ._results.samples import Samples
+from ._results.stopping import ChanceOfBest, Chernoff
 from ._results.truths import Truths
 from ._running.simulate import simulate
 from ._running.slowness import SlowRunWarning
@@ -62,6 +63,8 @@ __all__ = [
     "BetaPrior",
     "BetaThompson",
     "CascadeProblem",
+    "ChanceOfBest",
+    "Chernoff",
     "CombinatorialProblem",
     "Comparison",
     "CompiledPolicy",

@@ -14,6 +14,7 @@ from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem, Structure
 from tsfast._results.phases import Phases
 from tsfast._results.samples import Samples
+from tsfast._results.stopping import StoppingRule
 from tsfast._results.truths import AnyPrior, Truths
 
 Types = dict[str, Callable[..., Any]]
@@ -32,7 +33,12 @@ def _product(maker: Any) -> type:
 
 
 PROBLEMS, POLICIES = making(Problem), making(Policy)
-BY_KEY = {"prior": making(AnyPrior), "actions": making(Structure), "truth": making(AnyPrior, Truths, Phases, Samples)}
+BY_KEY = {
+    "stop": making(StoppingRule),
+    "prior": making(AnyPrior),
+    "actions": making(Structure),
+    "truth": making(AnyPrior, Truths, Phases, Samples),
+}
 BY_KEY["policy"] = POLICIES  # one that another wraps
 
 

@@ -26,7 +26,7 @@ from .text import read_toml
 from .user_code import UserCode
 
 NAMED = ("prior", "policy")  # arguments for which a type's name alone is a call
-PROTOCOL = ("batch", "delay", "paired")
+PROTOCOL = ("batch", "delay", "paired", "record", "stop")
 SWEPT = ("problem", "truth", "policy", "horizon", *PROTOCOL)  # the keys that a sweep may set, or reach into
 KEYS = (*SWEPT, "policies", "sweep", "runs", "seed", "checkpoints", "skip", "workers", "output")
 RIVALS = "give it as policy, sweep policy.<setting>, and list only its fixed rivals in policies"

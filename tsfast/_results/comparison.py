@@ -141,26 +141,30 @@ class Comparison(Mapping[str, Result], Saveable):
         """
         return plots.histogram(self._results, quantity, xscale, ax)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self, *, rounds: bool = False) -> Any:
         """Every result's table in one DataFrame, with columns for the label, the policy and a sweep's parameters.
 
         Where a sweep's policies were given labels of their own, the column `policy_label` holds them.
-        """
-        return export.to_pandas(self._tables())
 
-    def to_csv(self, path: Any) -> None:
+        Args:
+            rounds: Whether to give a row for each recorded round instead, with its action and its observation.
+        """
+        return export.to_pandas(self._tables(rounds))
+
+    def to_csv(self, path: Any, *, rounds: bool = False) -> None:
         """Write the table of `to_pandas`, with every digit. It does not need pandas.
 
         Args:
             path: A file, which is replaced atomically, or a pipe such as "/dev/stdout".
+            rounds: As in `to_pandas`.
         """
-        export.to_csv(self._tables(), path)
+        export.to_csv(self._tables(rounds), path)
 
-    def _tables(self) -> list[export.Columns]:
+    def _tables(self, rounds: bool) -> list[export.Columns]:
         found, keys = [], {k: labels.policy_in(k, self._parameters[k]) or str(r.policy) for k, r in self.items()}
         has_keys = any(keys[label] not in (label, str(result.policy)) for label, result in self.items())
         for label, result in self.items():
-            names, own = {"label": label, "policy": str(result.policy)}, result._columns()
+            names, own = {"label": label, "policy": str(result.policy)}, result._columns(rounds)
             names |= {"policy_label": keys[label]} if has_keys else {}
             swept = {key + "_" * (key in names | own): value for key, value in self._parameters[label].items()}
             found.append(names | swept | own)

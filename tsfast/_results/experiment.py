@@ -11,8 +11,7 @@ import numpy as np
 
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, Ints, frozen
-from tsfast._engines import engine_for
-from tsfast._engines.roles.simulator import Simulator
+from tsfast._engines import Engine, engine_for
 from tsfast._policies.base import Policy, check_policy
 from tsfast._problems.base import Problem, check_problem
 from tsfast._storage.code import code_in
@@ -83,7 +82,7 @@ class Experiment(Recipe):
     def horizon(self) -> int:
         return int(self.times[-1])
 
-    def engine(self) -> Simulator:
+    def engine(self) -> Engine:
         for code in code_in(self.policy):
             code.require()  # even if the problem still has an engine for code that looks the same
         return engine_for(self.problem, self.policy, self.horizon)

@@ -16,6 +16,11 @@ Columns = dict[str, Any]  # an array has an entry for each row; anything else is
 ROWS_AT_A_TIME = 10_000
 
 
+def spread(name: str, array: np.ndarray) -> Columns:
+    """One column, or a numbered one for each entry of a second axis."""
+    return {name: array} if array.ndim == 1 else {f"{name}_{i}": column for i, column in enumerate(array.T)}
+
+
 def _filled(table: Columns, names: list[str], rows: slice) -> list[Any]:
     count = len(table["run"][rows])
     columns = (table.get(name) for name in names)

@@ -1,4 +1,4 @@
-"""How a run is played: when the policy hears of its rounds, and whether policies meet the same outcomes."""
+"""How a run is played: when the policy learns, which outcomes it meets, what is kept, and when it stops."""
 
 from __future__ import annotations
 
@@ -11,16 +11,30 @@ import numpy as np
 from tsfast._base import checks, containers
 from tsfast._base.checks import MAX_ROUNDS, Ints, frozen
 
+from .stopping import StoppingRule
+
+RECORDS = ("plays", "simple_regret", "rounds")
+
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
     batch: int | float | Ints = 1  # a size, a share below 1, or the rounds at which batches end
     delay: int | Ints = 0  # or those that each round draws its own from
     paired: bool = False
+    record: tuple[str, ...] = ()
+    stop: StoppingRule | None = None
 
     @classmethod
-    def checked(cls, batch: Any = 1, delay: Any = 0, paired: Any = False) -> Protocol:
-        return cls(_check_batch(batch), _check_delay(delay), checks.flag("paired", paired))
+    def checked(
+        cls, batch: Any = 1, delay: Any = 0, paired: Any = False, record: Any = (), stop: Any = None
+    ) -> Protocol:
+        if not isinstance(stop, StoppingRule | None):
+            raise TypeError(f"stop must be a rule such as ChanceOfBest(0.95) or Chernoff(0.05), not {stop!r:.60}")
+        return cls(_check_batch(batch), _check_delay(delay), checks.flag("paired", paired), _check_record(record), stop)
+
+    @property
+    def plays_singly(self) -> bool:
+        return self.paired or "rounds" in self.record
 
     @property
     def is_late(self) -> bool:
@@ -89,3 +103,9 @@ def _check_delay(delay: Any) -> int | Ints:
         return checks.integer("delay", delay, 0, MAX_ROUNDS)
     delays = whole_rounds("delay", delay, "a number of rounds, or a list of them to draw from", 0)
     return delays if delays.min() < delays.max() else int(delays[0])
+
+
+def _check_record(record: Any) -> tuple[str, ...]:
+    listed = [record] if isinstance(record, str) else containers.chosen("record", record, "a list of what to record")
+    names = {checks.choice("each entry of record", name, RECORDS) for name in listed}
+    return tuple(name for name in RECORDS if name in names)

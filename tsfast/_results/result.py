@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tsfast._base import checks
 from tsfast._base.checks import Floats, Ints
 from tsfast._engines import trust
 from tsfast._policies.base import Policy
@@ -18,6 +19,8 @@ from .experiment import Experiment
 from .truths import given_truth
 
 CURVES = ("regret", "suboptimal_plays", "reward")
+MEASURES: tuple[str, ...] = ("plays_at", "simple_regret", "actions", "observations")  # what `record` and `stop` ask for
+MEASURES += ("stopped", "stopped_at", "recommended", "recommended_gap")
 
 
 class Result(Saveable):
@@ -60,6 +63,44 @@ class Result(Saveable):
         return self._arrays.get("arm_plays")
 
     @property
+    def plays_at(self) -> Ints | None:
+        """`[run, checkpoint, arm]`, or by action where there are no arms. None unless "plays" are recorded."""
+        return self._arrays.get("plays_at")
+
+    @property
+    def simple_regret(self) -> Floats | None:
+        """`[run, checkpoint]`: the gap of the action that `Agent.recommend` would name. None unless it is recorded."""
+        return self._arrays.get("simple_regret")
+
+    @property
+    def actions(self) -> Ints | None:
+        """`[run, t]`, with a further axis where an action is a tuple. None unless "rounds" are recorded.
+
+        Like `observations`, they are in the array form that `Agent.update_many` takes. After a stop they are -1.
+        """
+        return self._arrays.get("actions")
+
+    @property
+    def observations(self) -> Floats | None:
+        """The same for what each round showed, whether or not it had arrived. After a stop they are NaN."""
+        return self._arrays.get("observations")
+
+    @property
+    def stopped(self) -> np.ndarray | None:
+        """By run, whether the rule stopped it. Like the next two, it is None without a `stop`."""
+        return self._arrays.get("stopped")
+
+    @property
+    def stopped_at(self) -> Ints | None:
+        """By run, the rounds that it played: the horizon if it never stopped."""
+        return self._arrays.get("stopped_at")
+
+    @property
+    def recommended(self) -> Ints | None:
+        """By run, the action that the rule favoured at its end, in the form that `actions` have."""
+        return self._arrays.get("recommended")
+
+    @property
     def truths(self) -> Floats:
         """Each run's truth, given or drawn. Under `Phases` it is `[run, phase, ...]`. `Samples` give their means."""
         if self._experiment.truth_varies:
@@ -83,7 +124,7 @@ class Result(Saveable):
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
         """What an approximate engine measured of itself, by run. Empty for an exact result."""
-        own = {*CURVES, "plays", "arm_plays", "truths", "single_rounds"}
+        own = {*CURVES, "plays", "arm_plays", "truths", "single_rounds", *MEASURES}
         return {name: array for name, array in self._arrays.items() if name not in own}
 
     @property
@@ -132,6 +173,11 @@ class Result(Saveable):
         return self._experiment.protocol.paired
 
     @property
+    def stop(self) -> Any:
+        """The rule that could stop a run, or None."""
+        return self._experiment.protocol.stop
+
+    @property
     def seed(self) -> int | np.random.SeedSequence:
         """The seed that repeats these runs, even if none was given."""
         seed = self._experiment.seed
@@ -144,11 +190,13 @@ class Result(Saveable):
         Args:
             format: "text", "markdown" or "latex".
         """
-        rows = [{"rounds": f"{self.times[c]:,}"} | self._estimates(CURVES, c) for c in summary.landmarks(self.times)]
+        curves = [name for name in (*CURVES, "simple_regret") if name in self._arrays]
+        rows = [{"rounds": f"{self.times[c]:,}"} | self._estimates(curves, c) for c in summary.landmarks(self.times)]
+        stops = [[{"rule": repr(self.stop)} | self._stop_cells()]] if self.stop else []
         caption = summary.caption(self.runs, self.exact)
         caption += f" for the policy under {protocol}" if (protocol := str(self._experiment.protocol)) else ""
         title = f"{labels.rounded([str(self.policy)])[0]} on {self.problem!r}"
-        return tables.render(format, [title, caption], [rows], summary.warnings(self._doubt()))
+        return tables.render(format, [title, caption], [rows, *stops], summary.warnings(self._doubt()))
 
     def _estimates(self, curves: Iterable[str], checkpoint: int) -> dict[str, str]:
         return {name.replace("_", " "): summary.estimate(self._arrays[name][:, checkpoint]) for name in curves}
@@ -157,7 +205,17 @@ class Result(Saveable):
         """Its row in a comparison's table, by heading."""
         sizes = {"rounds": f"{self.horizon:,}", "runs": f"{self.runs:,}"}
         law = {"law": "exact" if self.exact else "approximate"}
-        return sizes | self._estimates(("regret", "suboptimal_plays"), -1) | law
+        curves = [name for name in ("regret", "suboptimal_plays", "simple_regret") if name in self._arrays]
+        return sizes | self._estimates(curves, -1) | (self._stop_cells() if self.stop else {}) | law
+
+    def _stop_cells(self) -> dict[str, str]:
+        """Both shares are of all the runs."""
+        stopped = self._arrays["stopped"]
+        return {
+            "rounds": summary.estimate(self._arrays["stopped_at"]),
+            "stopped": f"{stopped.mean():.1%}",
+            "on a wrong action": f"{(stopped & (self._arrays['recommended_gap'] > 0)).mean():.1%}",
+        }
 
     def _doubt(self) -> str | None:
         return trust.doubt(self.problem, self.policy, self.diagnostics)
@@ -205,25 +263,40 @@ class Result(Saveable):
         """
         return plots.histogram({str(self.policy): self}, quantity, xscale, ax)
 
-    def to_pandas(self) -> Any:
-        """A DataFrame with a row for each run and checkpoint: run, time, the three curves, and exact."""
-        return export.to_pandas([self._columns()])
+    def to_pandas(self, *, rounds: bool = False) -> Any:
+        """A DataFrame with a row for each run and checkpoint: run, time, the curves, what was recorded, and exact.
 
-    def to_csv(self, path: Any) -> None:
+        Args:
+            rounds: Whether to give a row for each recorded round instead, with its action and its observation.
+        """
+        return export.to_pandas([self._columns(rounds)])
+
+    def to_csv(self, path: Any, *, rounds: bool = False) -> None:
         """Write the table of `to_pandas`, with every digit. It does not need pandas.
 
         Args:
             path: A file, which is replaced atomically, or a pipe such as "/dev/stdout".
+            rounds: As in `to_pandas`.
         """
-        export.to_csv([self._columns()], path)
+        export.to_csv([self._columns(rounds)], path)
 
-    def _columns(self) -> export.Columns:
-        return {
-            "run": np.repeat(np.arange(self.runs), len(self.times)),
-            "time": np.tile(self.times, self.runs),
-            **{name: self._arrays[name].ravel() for name in CURVES},
-            "exact": self.exact,
-        }
+    def _columns(self, rounds: bool = False) -> export.Columns:
+        if checks.flag("rounds", rounds):
+            return self._round_columns()
+        columns = {"run": np.repeat(np.arange(self.runs), len(self.times)), "time": np.tile(self.times, self.runs)}
+        for name in (*CURVES, "simple_regret", "plays_at"):
+            if (array := self._arrays.get(name)) is not None:
+                columns |= export.spread(name.removesuffix("_at"), array.reshape(-1, *array.shape[2:]))
+        for name in ("stopped", "stopped_at", "recommended") if self.stop else ():
+            columns |= export.spread(name, np.repeat(self._arrays[name], len(self.times), axis=0))
+        return columns | {"exact": self.exact}
+
+    def _round_columns(self) -> export.Columns:
+        if self.actions is None or self.observations is None:
+            raise ValueError('no rounds were recorded: simulate again with record="rounds"')
+        run, t = np.nonzero(self.actions.reshape(self.runs, self.horizon, -1)[:, :, 0] >= 0)
+        played = export.spread("action", self.actions[run, t]) | export.spread("observation", self.observations[run, t])
+        return {"run": run, "time": t + 1} | played
 
     def _arguments(self) -> dict[str, Any]:
         return {"experiment": self._experiment, "arrays": self._arrays, "exact": self._exact, "build": self._build}

@@ -11,7 +11,7 @@ from tsfast._base.caller import warn
 from tsfast._engines import trust
 from tsfast._storage import files
 
-from . import errors, executors, staging, threads
+from . import errors, executors, recording, staging, threads
 from .job import Job, Runs
 from .output import Output
 from .player import Parcel
@@ -48,6 +48,7 @@ def _prepare(part: Runs) -> None:
     engine = part.experiment.engine()
     part.exact = engine.exact
     staging.require_room(part.experiment)
+    recording.check_recording(part.experiment, part.count)
     part.slowness = staging.slowness(part.experiment)
     part.room = engine.peak_bytes() if engine.peak_bytes() > LARGE_TABLES else 0
 

@@ -14,6 +14,7 @@ from tsfast._core.runs.rounds import Runner
 from tsfast._results.experiment import Experiment
 
 from .errors import RunError, reworded
+from .recording import presented
 from .staging import Stage
 
 PARCEL_SECONDS = 0.02  # a hundred times what a parcel costs in Python, and too short to be missed if it is lost
@@ -78,6 +79,5 @@ class Player:
         return runs[count:]
 
     def _arrays(self, count: int, diagnostics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-        arrays = {name: array[:count] for name, array in self._runner.arrays.items()}
-        arrays |= self.engine.report(arrays.pop("plays"))
+        arrays = presented(self.experiment, {name: array[:count] for name, array in self._runner.arrays.items()})
         return arrays | {name: np.array([row[name] for row in diagnostics]) for name in next(iter(diagnostics), ())}

@@ -26,6 +26,8 @@ def simulate(
     batch: Any = 1,
     delay: Any = 0,
     paired: bool = False,
+    record: Any = (),
+    stop: Any = None,
     workers: int | None = None,
     executor: Any = None,
     output: Any = None,
@@ -49,6 +51,9 @@ def simulate(
         delay: Round t's observation arrives after round t + delay. From a list, each round draws its own delay.
         paired: Whether the nth play of an arm in a run has the same outcome under every policy, which makes their
             differences less noisy. Every round is then played.
+        record: Any of "plays" and "simple_regret", to keep them at each checkpoint, and "rounds", to keep every action
+            and observation. Only the last stops rounds from being skipped.
+        stop: A rule that may end a run, such as `ChanceOfBest(0.95)`. It is tested whenever the policy has learnt.
         workers: Threads. By default one for each core.
         executor: A `concurrent.futures` executor or a Dask `Client`, to play the runs there instead.
         output: A file that stores runs as they finish. The same call resumes from it.
@@ -70,8 +75,7 @@ def simulate(
         >>> result.regret.shape
         (4, 3)
     """
-    experiment = Experiment.checked(
-        problem, truth, horizon, policy, seed, checkpoints, skip, batch=batch, delay=delay, paired=paired
-    )
+    protocol = {"batch": batch, "delay": delay, "paired": paired, "record": record, "stop": stop}
+    experiment = Experiment.checked(problem, truth, horizon, policy, seed, checkpoints, skip, **protocol)
     job = Job({"": experiment}, runs, seed_is_free=seed is None)
     return dispatch.complete(job, workers, executor, output, progress).outcome()

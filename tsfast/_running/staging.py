@@ -12,10 +12,11 @@ from tsfast._core.base.seeds import RunDraws, Seeds
 from tsfast._core.base.world import World
 from tsfast._core.runs.environment import Environment
 from tsfast._core.runs.late import LateEnvironment
-from tsfast._core.runs.recorders import Scores
 from tsfast._engines.roles.simulator import Slowness
 from tsfast._results.experiment import Experiment
 from tsfast._results.truths import phases_of, truths_of
+
+from .recording import recorder_of
 
 QUEUES = 4  # each of a run's queues may take this part of the memory limit, since it doubles as it grows
 NOT_ASKED_TO_SKIP = Slowness("skip=False asks for every round", "Leave it out: the runs then have the same law")
@@ -42,7 +43,8 @@ class Stage:
 
     def _environment(self) -> Environment:
         experiment, protocol = self._experiment, self._experiment.protocol
-        parts = self.kernel, Scores(), self._world, self._phases.starts
+        recorder = recorder_of(experiment, self.kernel)
+        parts = self.kernel, recorder, self._world, self._phases.starts
         options: dict[str, Any] = {"skips": experiment.skip, "paired": protocol.paired}
         options["reuses_worlds"] = experiment.problem._is_finite or not self._phases._has_samples
         if not protocol.is_late:
@@ -76,13 +78,21 @@ class Stage:
 
 
 def is_plain(experiment: Experiment) -> bool:
-    """Paired outcomes are by arm, whatever the policy's own form."""
-    is_steady = not experiment.protocol.is_late and len(phases_of(experiment.truth)) == 1
-    return experiment.protocol.paired or (experiment.engine().needs_steady_runs and not is_steady)
+    """Paired outcomes are by arm, and recorders read rounds as the problem writes them, whatever the policy."""
+    engine, protocol, arms = experiment.engine(), experiment.protocol, experiment.problem._arms
+    if protocol.stop is not None and engine.lists_actions and not (arms is not None and arms.is_classic):
+        return True
+    if "simple_regret" in protocol.record and not engine.run_kernel_recommends:
+        return True
+    is_steady = not protocol.is_late and len(phases_of(experiment.truth)) == 1 and protocol.stop is None
+    return protocol.plays_singly or (engine.needs_steady_runs and not is_steady)
 
 
 def pools(experiment: Experiment) -> bool:
-    """Whether the rounds of a batch may be played and learnt together."""
+    """Whether the rounds of a batch may be played and learnt together. A rule may need each sum, not their mean."""
+    arms = experiment.problem._arms
+    if experiment.protocol.stop is not None and not (arms is not None and arms.sees_arms):
+        return False
     return experiment.skip and experiment.engine().pools and not is_plain(experiment)
 
 
@@ -113,8 +123,12 @@ def slowness(experiment: Experiment) -> Slowness:
         return NOT_ASKED_TO_SKIP if engine.exact else NOT_ASKED_TO_APPROXIMATE
     if engine.can_skip and protocol.paired:
         return Slowness("paired=True plays every round", "Leave it out: each policy's runs keep their law")
+    if engine.can_skip and "rounds" in protocol.record:
+        return Slowness('record="rounds" plays every round', "Leave it out")
+    if protocol.stop is not None and not protocol.is_batched:
+        return Slowness(f"{protocol.stop} is tested after every round", "Test it less often, with batch=")
     if engine.can_skip and is_plain(experiment):
-        return Slowness(f"{engine.name} skips only under one truth, with no batches and no delay")
+        return Slowness(f"{engine.name} skips only under one truth, with no batches, delay or stop")
     found = engine.slowness
     if isinstance(protocol.delay, np.ndarray) and engine.can_skip:
         found = Slowness("each round draws its own delay, unless it is sure to arrive within its batch")

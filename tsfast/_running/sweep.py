@@ -42,6 +42,8 @@ def compare(
     batch: Any = 1,
     delay: Any = 0,
     paired: bool = False,
+    record: Any = (),
+    stop: Any = None,
     workers: int | None = None,
     executor: Any = None,
     output: Any = None,
@@ -62,6 +64,8 @@ def compare(
         batch: As in `simulate`.
         delay: As in `simulate`.
         paired: As in `simulate`.
+        record: As in `simulate`.
+        stop: As in `simulate`.
         workers: As in `simulate`.
         executor: As in `simulate`.
         output: As in `simulate`.
@@ -90,6 +94,8 @@ def compare(
         batch=batch,
         delay=delay,
         paired=paired,
+        record=record,
+        stop=stop,
         workers=workers,
         executor=executor,
         output=output,
@@ -120,6 +126,8 @@ def sweep(
     batch: Any = 1,
     delay: Any = 0,
     paired: bool = False,
+    record: Any = (),
+    stop: Any = None,
     workers: int | None = None,
     executor: Any = None,
     output: Any = None,
@@ -140,6 +148,8 @@ def sweep(
         batch: As in `simulate`.
         delay: As in `simulate`.
         paired: As in `simulate`.
+        record: As in `simulate`.
+        stop: As in `simulate`.
         workers: As in `simulate`.
         executor: As in `simulate`.
         output: As in `simulate`.
@@ -161,7 +171,7 @@ def sweep(
         raise TypeError(f"build must be a function that returns (problem, truth), not {build!r:.60}")
     labelled, root = labelled_policies([Thompson()] if policies is None else policies), checks.seed_sequence(seed)
     checkpoints = list(checkpoints) if hasattr(checkpoints, "__next__") else checkpoints
-    protocol = Protocol.checked(batch, delay, paired)
+    protocol = Protocol.checked(batch, delay, paired, record, stop)
 
     def experiments(point: Point) -> dict[str, Experiment]:
         with checks.naming(label_of(point)):

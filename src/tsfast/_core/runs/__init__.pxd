@@ -4,6 +4,7 @@
 #   late, rows    the rounds where it learns in batches or after a delay, and the queues that they wait in
 #   chances       each action's chance while the policy learns nothing, so that a batch is one multinomial
 #   recorders     what is kept at a checkpoint, and whether the run ends
+#   measures      the recorders that a user asks for, and stopping rules
 #   rounds        many runs in one call
 #
-# It cimports `base`, and `arms` for its chances.
+# It cimports `base`, and `arms` and `problems` for chances and families.

@@ -147,11 +147,15 @@ cdef inline bint enter(Environment self, Py_ssize_t run, Py_ssize_t phase) noexc
     self.run, self.phase, self.has_met = run, phase, False
     if self.world.restart() and (is_same or self.reuses_worlds and self.world.retarget(&self.flat[run, phase, 0])):
         return True
-    with gil:
-        try:
-            adopt(self)
-        except Exception as error:
-            self.kernel.store.fail(error)
+    return try_to_adopt(self)
+
+
+cdef bint try_to_adopt(Environment self) noexcept with gil:
+    """A function of its own: one that handles an exception takes the GIL on every return, whichever path it took."""
+    try:
+        adopt(self)
+    except Exception as error:
+        self.kernel.store.fail(error)
     return not self.kernel.store.failed
 
 

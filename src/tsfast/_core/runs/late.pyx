@@ -133,12 +133,15 @@ cdef class LateEnvironment(Environment):
 
 cdef inline bint has_room(LateEnvironment self, bint has_room) noexcept nogil:
     if not has_room:
-        with gil:
-            self.kernel.store.fail(TooLargeError(
-                f"the rounds that wait to be learnt need over {readable_bytes(self.owed.most_bytes)}: "
-                "shorten the delay or the batches, or raise the problem's memory_limit"
-            ))
+        run_short(self)
     return has_room
+
+
+cdef void run_short(LateEnvironment self) noexcept with gil:
+    self.kernel.store.fail(TooLargeError(
+        f"the rounds that wait to be learnt need over {readable_bytes(self.owed.most_bytes)}: "
+        "shorten the delay or the batches, or raise the problem's memory_limit"
+    ))
 
 
 cdef inline void owe(LateEnvironment self, const int64_t* action, int64_t rounds) noexcept nogil:
