@@ -227,6 +227,10 @@ def test_a_window_is_a_new_agent_that_has_learnt_the_last_rounds(name):
                 each.update(action, observation)
 
     play(Teacher, truth, 40, 0)
+    np.testing.assert_allclose(agent.means(), plain.means(), atol=1e-12)
+    blank = agent._engine.run_kernel()
+    blank.start(np.random.SeedSequence(0))
+    assert problem._codec.action(agent._engine.recommend(blank).tolist()) == ts.Agent(problem, policy).recommend()
     options = [{}, {"available": problem.actions[1:]}] + [{"mask": [1, 1, 0, 1]}] * (problem._codec.n_arms == 4)
     for restriction in options:
         draws = 200 if restriction.get("available") else 2000

@@ -11,6 +11,7 @@ from tsfast._base import memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.actions.subsets import Subsets
+from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
 from tsfast._core.forgetting import arms, joint, ledger, particles
 from tsfast._policies.base import Policy
@@ -63,6 +64,14 @@ class Forgetful(Engine[Any]):
 
     def chances(self, kernel: Any) -> Any:
         return None
+
+    def evidence(self, kernel: Any) -> tuple[Floats, Floats]:
+        plays, totals = _bare(kernel).ledger.evidence()
+        return plays[: kernel.n_values], totals[: kernel.n_values]
+
+
+def _bare(kernel: Any) -> Any:
+    return kernel.inner if isinstance(kernel, NumberedKernel) else kernel
 
 
 class OverArms(Forgetful, independent.MarginalsEngine):
@@ -134,7 +143,7 @@ class ListedEngine(Forgetful, listed.ListedEngine):
         return super().peak_bytes() + self._ledger_bytes
 
     def posterior(self, kernel: Any) -> Floats:
-        return self.tables.posterior(kernel.inner.ledger.evidence()[0].reshape(self.tables.n_actions, -1))
+        return self.tables.posterior(_bare(kernel).ledger.evidence()[0].reshape(self.tables.n_actions, -1))
 
 
 @register
@@ -192,7 +201,7 @@ class OverActions(Forgetful, decoupled.DecoupledEngine):
         return self.plain_world(truth)
 
     def forget_rows(self, kernel: Any, rows: Ints) -> None:
-        kernel.inner.forget(rows)
+        _bare(kernel).forget(rows)
 
 
 @register
