@@ -143,6 +143,25 @@ def test_its_state_sums_the_problems_own_rewards(name):
     np.testing.assert_allclose(agent._driver.kernel.store.arrays["state 0"][:, 1], rewards)
 
 
+@pytest.mark.parametrize(
+    ("problem", "truth"),
+    [
+        (ts.SubsetProblem(ts.GaussianPrior(3), 2, "mean", costs=True), TRUTH),
+        (ts.SubsetProblem(ts.PoissonPrior(3), 2), TRUTH),
+        (GAUSSIAN_COSTS, TRUTH),
+        *(AGENTS[name]()[:2] for name in ("scheduling", "listed scheduling", "routing", "table")),
+    ],
+)
+def test_whole_rounds_teach_it_the_rewards_that_the_run_reports(problem, truth, monkeypatch):
+    kernels, engine = [], type(ts.Agent(problem, policy())._engine)
+    make = engine.run_kernel
+    monkeypatch.setattr(engine, "run_kernel", lambda self: (kernels.append(make(self)), kernels[-1])[1])
+    result = ts.simulate(problem, truth, 1000, policy=policy(noise=0.5), seed=0)
+    plays, totals = kernels[-1].store.arrays["state 0"][:, :2].T
+    assert plays.sum() == 1000 and totals.sum() == pytest.approx(result.reward[0, -1])
+    assert result.plays is None or result.plays[0].tolist() == plays.tolist()
+
+
 def test_a_cascade_teaches_only_the_arms_that_were_read_and_t_counts_rounds():
     agent = ts.Agent(ts.CascadeProblem(ts.BetaPrior(4), 3), policy(True, noise=0, late=9, at=2001))
     agent.update((3, 1, 0), 1, count=2000)
@@ -216,7 +235,9 @@ FAULTS = [
 
 @pytest.mark.parametrize(("per_arm", "fault", "kind", "cause"), FAULTS)
 def test_an_error_names_its_run_and_round(per_arm, fault, kind, cause):
-    for problem, at in itertools.product([ARMS, GAUSSIAN_COSTS, PAIRS], [7, 700]):
+    for problem, at in itertools.product(
+        [ARMS, GAUSSIAN_COSTS, PAIRS, ts.SubsetProblem(ts.GaussianPrior(3), 2)], [7, 700]
+    ):
         with pytest.raises(kind, match=f"{cause}.*in run 0, round {at + 1}, of"):
             ts.simulate(problem, TRUTH, 20 if at < 20 else 1000, policy=policy(per_arm, at=at, **fault))
     agent = ts.Agent(ARMS, policy(per_arm, at=0, **fault))

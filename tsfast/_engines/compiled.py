@@ -6,6 +6,7 @@ from typing import Any
 
 from tsfast._base import memory
 from tsfast._base.checks import Floats
+from tsfast._core.agents.compiled import StreamingKernel
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
@@ -81,7 +82,7 @@ class CompiledActionEngine(CompiledEngine):
     def run_kernel(self) -> Kernel:
         if self.rewards is not None or (self.problem._arms and self.problem._arms.is_classic):
             return self.new_kernel(rewards=self.rewards, sign=self.sign)
-        return self.bare_kernel()
+        return StreamingKernel(self.bare_kernel(), self.vectors)
 
     def codec(self) -> Codec:
         return self.problem._codec.with_fractions()

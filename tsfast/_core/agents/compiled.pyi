@@ -21,3 +21,6 @@ class CompiledKernel(Kernel):
         rewards: np.ndarray | None = None,
         sign: float = 1,
     ) -> None: ...
+
+class StreamingKernel(Kernel):
+    def __init__(self, numbered: Kernel, actions: np.ndarray) -> None: ...

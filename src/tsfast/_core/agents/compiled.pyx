@@ -62,6 +62,8 @@ cdef class CompiledKernel(Kernel):
     cdef const double[:, ::1] rewards
     cdef double sign
     cdef bint has_table, is_single   # whether an action is one index
+    cdef bint is_listed              # whether `stream` plays an index as its row of `actions`
+    cdef const int64_t[:, ::1] actions
     cdef Monitor monitor
     cdef void* world                 # during `stream`
     cdef int64_t[::1] clock          # the rounds learnt, and whether the state has been given its first values
@@ -163,11 +165,48 @@ cdef class CompiledKernel(Kernel):
             self.frame.cdf = <uintptr_t>&(<TableWorld>world).cdf[0, 0]
             self.frame.counts = <uintptr_t>&(<TableWorld>world).counts[0, 0]
         call(self, PLAY, min(limit, 16 + WORK_A_CALL // self.n_values))
-        for arm in range(self.n_values if self.is_single and not self.has_table else 0):
+        for arm in range(self.n_values if self.is_single and not (self.has_table or self.is_listed) else 0):
             if self.plays[arm]:
                 (<ArmWorld>world).tally(&arm, self.plays[arm], self.totals[arm])
                 self.plays[arm], self.totals[arm] = 0, 0
         return self.clock[0] - before
+
+
+cdef class StreamingKernel(Kernel):
+    """`numbered` is `inner` in the terms of a problem with these `actions`. Whole rounds go straight to `inner`."""
+
+    cdef Kernel numbered
+    cdef CompiledKernel inner
+
+    def __init__(self, Kernel numbered not None, actions):
+        cdef CompiledKernel inner = numbered.inner
+        if inner.optimiser is not None or inner.has_table or actions.shape != (inner.n_values, numbered.action_width):
+            raise ValueError("these are not the kernel's actions")
+        self.numbered, self.inner, self.store, self.rng = numbered, inner, inner.store, inner.rng
+        self.action_width, self.observation_width = numbered.action_width, numbered.observation_width
+        inner.is_listed, inner.actions, inner.observation = True, actions, np.zeros(self.observation_width)
+        inner.frame.draw = <uintptr_t>&draw_listed
+
+    def watch(self, monitor):
+        self.inner.watch(monitor)
+
+    cdef bint rebuild(self) noexcept nogil:
+        return self.inner.rebuild()
+
+    cdef void select(self, int64_t* action) noexcept nogil:
+        self.numbered.select(action)
+
+    cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
+        self.numbered.update(action, observation, count)
+
+    cdef bint can_skip(self, World world) except -1:
+        return True
+
+    cdef int64_t skip(self, World world, int64_t limit) noexcept nogil:
+        return self.inner.skip(world, limit)
+
+    cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
+        return self.inner.stream(world, limit)
 
 
 cdef inline bint call(CompiledKernel self, Task task, int64_t count) noexcept nogil:
@@ -230,6 +269,14 @@ cdef inline bint play_best(CompiledKernel self, World world) noexcept nogil:
     world.play(self.rng, &self.arms[0], &self.observation[0])
     see(self, &self.observation[0])
     return True
+
+
+cdef double draw_listed(void* kernel, int64_t index) noexcept nogil:
+    return play_row(<CompiledKernel>kernel, <World>(<CompiledKernel>kernel).world, index)
+
+
+cdef inline double play_row(CompiledKernel self, World world, int64_t index) noexcept nogil:
+    return world.play(self.rng, &self.actions[index, 0], &self.observation[0])
 
 
 cdef double draw(void* kernel, int64_t arm) noexcept nogil:
