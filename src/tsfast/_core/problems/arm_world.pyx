@@ -84,7 +84,7 @@ cdef class ArmWorld(World):
                 total = min(total, 1.0)
             observation[0] = total / length if self.feedback == MEAN else total
         record(self, action, length, 1, total)
-        return observation[0] if self.feedback == MEAN else self.unit * total
+        return self.optimiser.sign * observation[0] if self.feedback == MEAN else self.unit * total
 
     cdef void play_many(
         self, Rng* rng, const int64_t* action, int64_t rounds, int64_t* seen, double* totals
