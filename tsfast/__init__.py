@@ -19,8 +19,9 @@ from ._include import get_include
 from ._policies.base import BetaThompson, LinearThompson, Thompson
 from ._policies.compiled import CompiledPolicy
 from ._policies.custom import CustomPolicy
+from ._policies.exploring import EpsilonGreedy
 from ._policies.forgetting import Forgetting
-from ._policies.indexed import CKLUCB, CUCB, KLUCB, UCB1, IndexPolicy
+from ._policies.indexed import CKLUCB, CUCB, IMED, KLUCB, MOSS, UCB1, BayesUCB, IndexPolicy
 from ._problems.arms.bandit import Bandit
 from ._problems.arms.cascade import CascadeProblem
 from ._problems.arms.combinatorial import CombinatorialProblem
@@ -53,13 +54,16 @@ from ._version import __version__
 __all__ = [
     "CKLUCB",
     "CUCB",
+    "IMED",
     "KLUCB",
+    "MOSS",
     "UCB1",
     "Agent",
     "AgentBatch",
     "Analysis",
     "ApproximationWarning",
     "Bandit",
+    "BayesUCB",
     "BetaPrior",
     "BetaThompson",
     "CascadeProblem",
@@ -70,6 +74,7 @@ __all__ = [
     "CompiledPolicy",
     "CustomPolicy",
     "DurationPrior",
+    "EpsilonGreedy",
     "Forgetting",
     "FunctionProblem",
     "GammaPrior",

@@ -14,7 +14,7 @@ from tsfast._core.index.formulas import FamilyFormula, Formula
 from tsfast._core.index.kernel import IndexKernel, TableIndexKernel
 from tsfast._core.runs.chances import Chances, TopChances
 from tsfast._policies.base import Policy
-from tsfast._policies.indexed import CKLUCB, KLUCB, Indexed
+from tsfast._policies.indexed import CKLUCB, KLUCB, MOSS, Indexed
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 
@@ -36,7 +36,7 @@ def has_unbounded_arms(problem: Problem) -> bool:
 
 @register
 class IndexEngine(DecoupledEngine):
-    runs, resort = "UCB1(), KLUCB(), IndexPolicy(...)", Resort.LISTING
+    runs, resort = "UCB1(), KLUCB(), MOSS(), IndexPolicy(...)", Resort.LISTING
     policy: Indexed
 
     @classmethod
@@ -45,7 +45,8 @@ class IndexEngine(DecoupledEngine):
 
     def __init__(self, problem: Problem, policy: Indexed) -> None:
         super().__init__(problem, policy)
-        self.can_skip = policy._formula().is_monotone and problem._is_finite
+        self.policy = policy._among(len(self.vectors))
+        self.can_skip = self.policy._formula().is_monotone and problem._is_finite
 
     @property
     def slowness(self) -> Slowness:
@@ -95,7 +96,8 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
             check_overlap(self.reward_range, 0, 1, "an arm's outcomes")
         elif self.reward_range is not None:
             check_overlap(self.reward_range, self.arms.family.least, self.arms.family.most, "an arm's outcomes")
-        self._is_monotone = policy._formula().is_monotone
+        self.policy = policy._among(self.arms.n_arms)
+        self._is_monotone = self.policy._formula().is_monotone
         self.can_skip = self._is_monotone and (is_bernoulli or self.reward_range is None)
         # Where an action is one arm, the policy is a decoupled one, and may leap.
         self._is_classic = is_bernoulli and self.arms.is_classic
@@ -144,19 +146,19 @@ class ArmIndexEngine(ArmEngine[ArmIndexKernel]):
         return self.chances_of(kernel.drawn_values()[None], np.ones(1), allowed or self.everything())
 
 
-def is_unscaled_kl(policy: Policy) -> bool:
-    return isinstance(policy, KLUCB) and policy.reward_range is None
+def is_unscaled(policy: Policy) -> bool:
+    return isinstance(policy, KLUCB | MOSS) and policy.reward_range is None
 
 
 @register
 class OneArmKLEngine(ArmIndexEngine):
-    """With one arm a round and no range to scale from, `KLUCB` is `CKLUCB`."""
+    """With one arm a round and no range to scale from, `KLUCB` or `MOSS` has an index for each arm."""
 
     runs = IndexEngine.runs
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:
-        return is_unscaled_kl(policy)
+        return is_unscaled(policy)
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
@@ -165,38 +167,38 @@ class OneArmKLEngine(ArmIndexEngine):
 
 @register
 class SumKLEngine(IndexEngine):
-    """`KLUCB` with no range to scale from, where an action's reward is a sum or a mean of several arms' outcomes."""
+    """The same, where an action's reward is a sum or a mean of several arms' outcomes."""
 
     resort = Resort.FIRST
-    policy: KLUCB
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:
-        return is_unscaled_kl(policy)
+        return is_unscaled(policy)
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
         return has_unbounded_arms(problem) and not OneArmKLEngine.fits(problem)
 
-    def __init__(self, problem: Problem, policy: KLUCB) -> None:
+    def __init__(self, problem: Problem, policy: Indexed) -> None:
         super().__init__(problem, policy)
         self.pools = self.allots = True
 
     def scaled_from(self) -> tuple[float, float]:
-        """A mean is seen as the sum."""
+        """A divergence sees a mean as the sum."""
         arms = self.problem._arms
         assert arms is not None
-        return 0.0, 1 / arms.size if arms.feedback == "mean" else 1.0
+        return 0.0, 1 / arms.size if arms.feedback == "mean" and isinstance(self.policy, KLUCB) else 1.0
 
     def formula(self) -> Formula:
         arms = self.problem._arms
         assert arms is not None
+        if not isinstance(self.policy, KLUCB):
+            return self.policy._formula()
         return FamilyFormula(self.policy.loglog, arms.family.of_sums(self.vectors), arms.shared_optimiser.sign)
 
     def by_index(self) -> Kernel:
         return ArmIndexKernel(self.formula(), Subsets(len(self.vectors), 1), "full")
 
     def kernel(self) -> NumberedKernel:
-        return NumberedKernel(
-            self.by_index(), self.problem._codec.space(), self.vectors, self.reward_range, clips=False
-        )
+        space = self.problem._codec.space()
+        return NumberedKernel(self.by_index(), space, self.vectors, self.reward_range, clips=False)

@@ -34,6 +34,8 @@ class ApproximationWarning(UserWarning):
 
 def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray]) -> str | None:
     """Why some runs are not to be trusted, and what would help."""
+    while isinstance(inner := getattr(policy, "policy", None), Policy):
+        policy = inner
     sweeps = diagnostics.get("late_sweeps", np.empty(0))
     feedback = getattr(problem, "feedback", "")
     fewest = FEWEST_SWEEPS.get(feedback, FEWEST_OTHERWISE)

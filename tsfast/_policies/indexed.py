@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
 from tsfast._base import checks
-from tsfast._core.index.formulas import DivergenceFormula, Formula, RootFormula
+from tsfast._core.index.formulas import DivergenceFormula, Formula, MinimaxFormula, RootFormula
 
 from . import own_index
 from .base import Decoupled, Policy, check_reward_range
@@ -21,6 +22,10 @@ class Indexed(Policy):
     def _formula(self) -> Formula:
         """A new one: each kernel needs its own."""
         raise NotImplementedError
+
+    def _among(self, n_units: int) -> Indexed:
+        """The policy that an engine with so many actions or arms asks for its formula."""
+        return self
 
 
 class WithConstant(Indexed):
@@ -88,6 +93,72 @@ class KLUCB(WithConstant, Decoupled):
 
     def _formula(self) -> Formula:
         return DivergenceFormula(self.loglog)
+
+
+class MOSS(Indexed, Decoupled):
+    """Play the action with the largest mean + sqrt(max(0, log(horizon / (n × plays))) / plays), among n actions.
+
+    This is Audibert and Bubeck's minimax policy. `simulate` gives it the horizon, and an `Agent` must be given one. On
+    Gaussian, Poisson or exponential arms with no `reward_range`, rewards are not scaled, so the formula suits a noise
+    of about a half.
+
+    Args:
+        reward_range: As in `UCB1`.
+
+    Raises:
+        ValueError: If the range is empty.
+
+    Examples:
+        >>> result = ts.simulate(ts.Bandit(2), [0.4, 0.6], horizon=1e12, policy=ts.MOSS(), seed=0)
+        >>> bool(result.suboptimal_plays[0, -1] < 10_000)
+        True
+    """
+
+    _takes_horizon = True
+    _n_units: int
+
+    def _among(self, n_units: int) -> Indexed:
+        sized = copy.copy(self)
+        vars(sized).update(vars(self), _n_units=n_units)
+        return sized
+
+    def _formula(self) -> Formula:
+        return MinimaxFormula(self._required_horizon() / self._n_units)
+
+
+class IMED(Decoupled):
+    """Play the action with the least plays × KL(mean ‖ best mean) + log plays, after trying each once.
+
+    This is Honda and Takemura's indexed minimum empirical divergence. KL is as in `KLUCB`, and ties are broken at
+    random. The best mean is that of any action, whether or not it is available. Every round is played.
+
+    Args:
+        reward_range: As in `UCB1`.
+
+    Raises:
+        ValueError: If the range is empty.
+    """
+
+
+class BayesUCB(Decoupled):
+    """In round t, play the action whose posterior has the largest 1 - 1/t quantile.
+
+    With one arm a round and no `reward_range`, the posterior is that of the problem's Beta, Gaussian or Gamma prior.
+    Otherwise each action has a Beta(1, 1) prior, and a scaled reward r counts as r successes and 1 - r failures. Ties
+    are broken at random, and in round 1 all actions tie. Every round is played.
+
+    Args:
+        reward_range: As in `UCB1`.
+
+    Raises:
+        ValueError: If the range is empty.
+
+    Examples:
+        >>> agent = ts.Agent(ts.Bandit(2), ts.BayesUCB())
+        >>> agent.update_many([0, 0, 1, 1], [1, 0, 1, 0], counts=[60, 40, 1, 1])
+        >>> agent.select()
+        1
+    """
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,6 +10,9 @@ class Formula:
 class RootFormula(Formula):
     def __init__(self, exploration: float) -> None: ...
 
+class MinimaxFormula(RootFormula):
+    def __init__(self, share: float) -> None: ...
+
 class DivergenceFormula(Formula):
     def __init__(self, loglog: float) -> None: ...
 

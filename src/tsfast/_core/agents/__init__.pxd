@@ -1,3 +1,3 @@
 # A kernel inside someone else's loop: the driver, its lock, batches, and quick reading of Python's values.
 #
-# It cimports `problems`, `actions` and `base`.
+# `exploring` wraps a kernel in uniform exploration. It cimports `runs`, `index`, `problems`, `actions` and `base`.

@@ -14,8 +14,9 @@ cdef extern from *:
 
 cdef class Formula:
     cdef readonly bint is_monotone
-    cdef bint is_cheap  # whether `fill` takes only a few nanoseconds a unit
-    cdef Store store    # its kernel's, which is told if the formula fails
+    cdef bint is_cheap   # whether `fill` takes only a few nanoseconds a unit
+    cdef bint is_linear  # whether the index is mean + level × weight, to the last bit, and neither is negative
+    cdef Store store     # its kernel's, which is told if the formula fails
     # A formula with a family takes unscaled means: of outcomes, or of minus the outcomes where those are costs. Only
     # the kernel with an index for each arm runs it, and that sets `arm` before it asks for an arm's index.
     cdef Family family

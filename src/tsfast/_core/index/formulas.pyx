@@ -1,4 +1,4 @@
-"""The indices of UCB1 and KL-UCB, and a user's own."""
+"""The indices of UCB1, MOSS and KL-UCB, and a user's own."""
 
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.math cimport fabs, isnan, log, sqrt
@@ -47,7 +47,7 @@ cdef class RootFormula(Formula):
     cdef double exploration
 
     def __init__(self, double exploration):
-        self.is_monotone, self.is_cheap, self.exploration = True, True, exploration
+        self.is_monotone, self.is_cheap, self.is_linear, self.exploration = True, True, True, exploration
 
     cdef double level(self, double t) noexcept nogil:
         return sqrt(min(self.exploration * log(max(t, 1.0)), LARGEST_INDEX))
@@ -67,6 +67,32 @@ cdef class RootFormula(Formula):
         cdef Py_ssize_t i
         for i in range(n):
             out[i] = means[i] + level * weights[i]
+
+
+cdef class MinimaxFormula(RootFormula):
+    """mean + sqrt(max(log(share / plays), 0) / plays), where `share` is the horizon over the number of units."""
+
+    cdef double share
+
+    def __init__(self, double share):
+        RootFormula.__init__(self, 0)
+        self.share = share
+
+    cdef double level(self, double t) noexcept nogil:
+        return 1
+
+    cdef double weight(self, double plays) noexcept nogil:
+        return bonus(self.share, plays)
+
+    cdef double at(self, double mean, double plays, double level) noexcept nogil:
+        return mean + bonus(self.share, plays)
+
+    cdef double versus(self, double mean, double plays, double level, double bar) noexcept nogil:
+        return mean + bonus(self.share, plays)
+
+
+cdef inline double bonus(double share, double plays) noexcept nogil:
+    return sqrt(log(share / plays) / plays) if plays < share else 0
 
 
 cdef class DivergenceFormula(Formula):

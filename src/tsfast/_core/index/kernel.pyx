@@ -3,16 +3,18 @@
 An action never played has an infinite index, and ties are broken at random.
 """
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
 
 import numpy as np
 
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.kernel cimport Kernel
-from tsfast._core.base.world cimport TABLE, TableWorld, World, answer
+from tsfast._core.base.rng cimport Rng, below, uniform
+from tsfast._core.base.world cimport TABLE, TableWorld, World, answer, report
 from tsfast._core.index.formulas cimport Formula, index_of
 from tsfast._core.index.pilot cimport Pilot
-from tsfast._core.index.standings cimport Standings, add_plays, best_unit
+from tsfast._core.index.standings cimport Standings, Tally, add_plays, best_unit
 from tsfast._core.index.streams cimport Streams, is_drawn
 
 cdef enum:
@@ -20,6 +22,9 @@ cdef enum:
     PATIENCE = 4           # single rounds for each one that leaps have wasted
     FEWEST_ROUNDS = 32     # that are worth a leap
     LONGEST_REPLAY = 4096  # for the checked build
+    TABULATED = 2048       # rounds and plays whose levels and weights all runs share
+    RACED = 200            # rounds for each action that are quicker in a race than in leaps
+    UNIT_BITS = 255        # the last bits of an index, in which a race carries the unit's number
 
 
 cdef class IndexKernel(Kernel):
@@ -62,12 +67,17 @@ cdef class TableIndexKernel(IndexKernel):
     cdef Pilot pilot
     cdef int64_t credit     # rounds that leaps have lately saved, or if negative, single rounds to play first
     cdef bint has_leapt     # since the standings were last grouped
+    cdef double[::1] levels, weights  # of a linear formula
 
     def __init__(self, Formula formula not None, const double[:, ::1] rewards):
         IndexKernel.__init__(self, formula, rewards.shape[0])
         self.rewards, self.streams = rewards, Streams(rewards)
         self.streams.rng = self.rng
         self.pilot = Pilot(self.standings, self.streams)
+        self.levels, self.weights = np.zeros((2, TABULATED))
+        cdef Py_ssize_t count
+        for count in range(1, TABULATED if formula.is_linear else 0):
+            self.levels[count], self.weights[count] = formula.level(count), formula.weight(count)
 
     cdef void select(self, int64_t* action) noexcept nogil:
         catch_up(self)
@@ -85,12 +95,18 @@ cdef class TableIndexKernel(IndexKernel):
         self.streams.restart()
         self.pilot.restart()
         self.credit = -PATIENCE * (self.n_values + 64)  # so every action is tried first
+        if self.formula.is_linear:
+            self.credit = min(self.credit, -min(RACED * self.n_values, TABULATED))
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
         catch_up(self)
         cdef int64_t action, played = 0, most = self.standings.tally.work + WORK_A_CALL
         cdef Py_ssize_t seen
         while played < limit and self.standings.tally.work + played < most:
+            if self.standings.tally.is_sweeping and self.formula.is_linear:
+                played += race(self, <TableWorld>world, limit - played)
+                if played == limit:
+                    break
             action = best_unit(self.standings, self.rng)
             if self.store.failed:
                 break
@@ -127,6 +143,80 @@ cdef inline void catch_up(TableIndexKernel self) noexcept nogil:
     if self.has_leapt:
         self.has_leapt = False
         self.standings.regroup()
+
+
+cdef int64_t race(TableIndexKernel self, TableWorld world, int64_t limit) noexcept nogil:
+    """Play the standings' sweeps under a linear formula, with no call and no branch on an index, and say how many.
+
+    Indices are not negative, so their bits rank them, and one pass finds the first two with their units. Only where
+    those two are very near does it look again. It stops when the standings are due for review.
+    """
+    cdef Tally* tally = self.standings.tally
+    cdef double* means = &self.standings.means[0]
+    cdef double* weights = &self.standings.weights[0]
+    cdef int64_t* plays = &self.standings.plays[0]
+    cdef double* totals = &self.standings.totals[0]
+    cdef int64_t t = tally.rounds, end = min(t + limit, tally.review), held = tally.held, changes = 0
+    cdef int64_t first, second, unit, seen, count, n = self.n_values, width = self.rewards.shape[1]
+    cdef const double* rewards = &self.rewards[0, 0]
+    cdef const double* cdf = &world.cdf[0, 0]
+    cdef double level, mean = totals[held] / plays[held], weight = self.formula.weight(plays[held])
+    cdef Rng rng = self.rng[0]  # a copy stays in registers
+    while t < end:
+        level, first, second = self.levels[t] if t < TABULATED else self.formula.level(t), 0, 0
+        means[held] = weights[held] = 0  # its index waits for its last reward, so it joins the others afterwards
+        for unit in range(n):
+            rank(means[unit] + level * weights[unit], unit, &first, &second)
+        rank(mean + level * weight, held, &first, &second)
+        means[held], weights[held], unit = mean, weight, first & UNIT_BITS
+        if first ^ second <= UNIT_BITS:
+            unit = break_tie(&rng, means, weights, n, level)
+        if is_drawn(self.streams, unit):
+            seen = play_drawn(self, &rng, unit)
+        elif width == 2:
+            seen = uniform(&rng) >= cdf[2 * unit]
+            report(world, unit, seen, 1)
+        else:
+            seen = answer(world, &rng, unit)
+        count, changes, held = plays[unit] + 1, changes + (unit != held), unit
+        totals[unit] += rewards[unit * width + seen]
+        plays[unit], mean = count, totals[unit] / count
+        weight = self.weights[count] if count < TABULATED else self.formula.weight(count)
+        t += 1
+    self.rng[0], count = rng, t - tally.rounds
+    tally.rounds, tally.held, tally.sure = t, held, -1
+    tally.changes += changes
+    tally.work += count * (n // 4)
+    return count
+
+
+cdef inline int64_t play_drawn(TableIndexKernel self, Rng* rng, int64_t unit) noexcept nogil:
+    self.rng[0] = rng[0]
+    cdef int64_t seen = self.streams.play_first(unit)
+    rng[0] = self.rng[0]
+    return seen
+
+
+cdef inline int64_t break_tie(
+    Rng* rng, const double* means, const double* weights, int64_t n, double level
+) noexcept nogil:
+    """Any unit with the largest index, to the last bit."""
+    cdef uint8_t tied[UNIT_BITS + 2]
+    cdef int64_t unit, n_tied = 0
+    cdef double top = 0
+    for unit in range(n):
+        top = max(top, means[unit] + level * weights[unit])
+    for unit in range(n):
+        tied[n_tied] = <uint8_t>unit
+        n_tied += means[unit] + level * weights[unit] >= top
+    return tied[below(rng, n_tied)]
+
+
+cdef inline void rank(double index, int64_t unit, int64_t* first, int64_t* second) noexcept nogil:
+    cdef int64_t key
+    memcpy(&key, &index, sizeof(key))
+    key = key & ~(<int64_t>UNIT_BITS) | unit
+    first[0], second[0] = max(first[0], key), max(second[0], min(first[0], key))
 
 
 cdef bint replays(TableIndexKernel self, World world, int64_t rounds) noexcept nogil:

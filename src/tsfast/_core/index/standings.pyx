@@ -16,7 +16,7 @@ from tsfast._core.index.formulas cimport index_of
 cdef double UNKNOWN = DBL_MAX
 
 cdef enum:
-    MOST_SWEPT = 256    # units. Beyond that, even a formula that is not monotone gains more from the groups
+    MOST_SWEPT = 256    # units, at most 256. Beyond that, even a formula that is not monotone gains from the groups
     REVIEW = 512        # rounds between two choices of whether to sweep
     CHANGE_COST = 40    # a change of lead among the groups costs about as much as sweeping so many units
 
