@@ -83,6 +83,23 @@ def test_actions_with_a_forgotten_arm_are_as_if_never_played(policy, rule):
         np.testing.assert_allclose(agent.action_probabilities(), new.action_probabilities(), atol=1e-12)
 
 
+@pytest.mark.parametrize("arms", [[0], [5], [1, 3, 4]])
+@pytest.mark.parametrize("policy", [None, ts.LinearThompson(1, 2)], ids=str)
+def test_a_joint_gaussian_keeps_the_joint_law_of_the_other_arms(policy, arms):
+    problem = ts.SubsetProblem(ts.GaussianPrior(6, 1, 2), 3, "sum")
+    agent = ts.Agent(problem, policy, seed=0)
+    play(agent, np.arange(6) / 6, 12, 0)
+    mean, root = agent._driver.kernel.belief.moments()
+    covariance = root @ root.T
+    covariance[arms] = covariance[:, arms] = 0
+    mean[arms], covariance[arms, arms] = 1, 4
+    agent.forget(arms)
+    centre, root = agent._driver.kernel.belief.moments()
+    np.testing.assert_allclose(np.c_[centre, root @ root.T], np.c_[mean, covariance], atol=1e-12)
+    with pytest.raises(ValueError, match="that forgets does not keep each arm's evidence apart"):
+        ts.Agent(problem, ts.Forgetting(policy, window=5)).forget(arms)
+
+
 def test_arms_may_be_edges_and_actions_may_stand_for_arms():
     edges = [("a", "b"), ("b", "c"), ("a", "c")]
     agent = ts.Agent(ts.CombinatorialProblem(ts.BetaPrior(3), ts.spanning_trees(edges), "full"))
@@ -118,7 +135,7 @@ def test_bad_arms_change_nothing(arms, cause):
     assert agent.marginals()[0].args == (2, 1)
 
 
-@pytest.mark.parametrize("name", ["max", "particles", "filter", "gaussian sum", "propagation", "listed scheduling"])
+@pytest.mark.parametrize("name", ["max", "particles", "filter", "propagation", "listed scheduling"])
 def test_arms_whose_evidence_is_mixed_with_others_cannot_be_forgotten_alone(name):
     with pytest.raises(ValueError, match="does not keep each arm's evidence apart"):
         ts.Agent(AGENTS[name]()[0]).forget([0])

@@ -162,6 +162,7 @@ class Joint(Forgetful, linear.JointEngine):
         if (n_arms := problem._arms.n_arms) > MOST_JOINT_ARMS:
             raise ValueError(f"a joint Gaussian that forgets takes at most {MOST_JOINT_ARMS:,} arms, not {n_arms:,}")
         super().__init__(problem, policy)
+        self.name, self.rows_are = f"{self.name} that forgets", None  # a sum that is still ageing cannot be split
         self.kernel()  # which may refuse
 
     def ledger_shape(self) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import memory
-from tsfast._base.checks import Floats
+from tsfast._base.checks import Floats, Ints
 from tsfast._core.linear import gaussian
 from tsfast._core.linear.gaussian import LinearKernel
 from tsfast._policies.base import LinearThompson, Policy
@@ -61,6 +61,10 @@ class JointEngine(ArmEngine[LinearKernel]):
             return self.spread(np.ones(1), allowed)
         return self.estimate(kernel, allowed)
 
+    def forget_rows(self, kernel: LinearKernel, rows: Ints) -> None:
+        for arm in rows:
+            kernel.belief.forget(arm)
+
     def linear_kernel(self, prior: GaussianPrior, arm_noise: Floats, round_noise: float) -> LinearKernel:
         """The noises are variances of the sum."""
         optimiser, breaks_ties = self.arms.optimiser(), self.ties == "random"
@@ -80,6 +84,7 @@ class GaussianSumEngine(JointEngine):
     pools = True
     name = "Thompson sampling on a joint Gaussian"
     serves = "a GaussianPrior with sum or mean feedback"
+    rows_are = "arms"
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
@@ -100,6 +105,7 @@ class LinearThompsonEngine(JointEngine):
     pools = True
     name = "linear Thompson sampling"
     runs, serves = "LinearThompson()", "arms with sum or mean feedback"
+    rows_are = "arms"
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:

@@ -37,6 +37,28 @@ cdef class Gaussian:
         n = self.n_arms
         return np.array(self.centre[:n]), np.asarray(self.columns)[:n, :n].T * np.sqrt(self.diagonal[:n])
 
+    def forget(self, Py_ssize_t arm):
+        """Give an arm its prior again, independent of the others, whose joint law stays as it is.
+
+        Its column holds a part of the earlier arms' covariance, which Agee and Turner's update moves into theirs.
+        """
+        if not 0 <= arm < self.n_arms:
+            raise IndexError(arm)
+        cdef double[::1] part = np.array(self.columns[arm, :arm])
+        cdef double weight = self.diagonal[arm], load, variance, tilt
+        cdef Py_ssize_t i, j
+        self.columns[arm, :] = 0
+        self.columns[:, arm] = 0
+        self.columns[arm, arm], self.centre[arm], self.diagonal[arm] = 1, self.prior_mean[arm], self.prior_variance[arm]
+        for j in range(arm - 1, -1, -1):
+            load = part[j]
+            variance = self.diagonal[j] + weight * load * load
+            tilt, weight = weight * load / variance, weight * (self.diagonal[j] / variance)
+            self.diagonal[j] = variance
+            for i in range(j):
+                part[i] -= load * self.columns[j, i]
+                self.columns[j, i] += tilt * part[i]
+
     cdef bint rebuild(self) noexcept nogil:
         cdef Py_ssize_t i, j, width = self.centre.shape[0]
         if self.columns[0, 0] == 0:
