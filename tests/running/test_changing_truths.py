@@ -67,6 +67,13 @@ def test_skipping_within_phases_keeps_the_law(name):
     assert_same_law(quick.reward[:, -1], slow.reward[:, -1])
 
 
+def test_what_was_proved_from_one_truth_is_dropped_with_it():
+    # The best action's plays refute the second particle, and after the change take as long to bring it back.
+    problem = ts.SubsetProblem(ts.ParticlePrior([[0.6, 0.5], [0.4, 0.5]]), 1)
+    result = ts.simulate(problem, ts.Phases([0, 10**8], [[0.6, 0.5], [0.4, 0.5]]), 10**9, seed=0, checkpoints=1)
+    assert result.suboptimal_plays[0, -1] == pytest.approx(10**8, abs=4 * (2e8 * 0.96) ** 0.5 / 0.2)
+
+
 @pytest.mark.parametrize("name", ["arms", "listed", "ucb"])
 def test_rounds_are_skipped_within_a_phase(name):
     truth = ts.Phases([0, 10**6], [[0.2, 0.6, 0.8], [0.4, 0.6, 0.8]])

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from cases import CASES
-from checks import assert_mean, assert_same_arrays, assert_same_law
+from checks import assert_frequencies, assert_mean, assert_same_arrays, assert_same_law
 from hypothesis import given
 from hypothesis import strategies as st
 from playing import AGENTS
@@ -140,6 +140,24 @@ def test_shortcuts_keep_the_law(name, protocol):
     assert_same_law(*(np.diff(each.suboptimal_plays)[:, -1] for each in (quick, slow)))
     assert_same_law(*(each.reward[:, -1] + each.regret[:, -1] for each in (quick, slow)))
     assert (slow.single_rounds == 8000).all()
+
+
+@pytest.mark.parametrize("in_one_draw", [False, True])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ts.Bandit(ts.BetaPrior(3, [6000, 25, 100], [4000, 35, 100])),
+        ts.SubsetProblem(ts.BetaPrior(3, [9000, 6000, 25], [1000, 4000, 35]), 2),
+        ts.SubsetProblem(ts.ParticlePrior([[0.9, 0.8, 0.1], [0.9, 0.1, 0.8], [0.1, 0.9, 0.8]], [997, 2, 1]), 2, "max"),
+    ],
+)
+def test_a_batch_has_the_chances_of_the_posterior_at_its_start(problem, in_one_draw, monkeypatch):
+    if not in_one_draw:
+        monkeypatch.setattr(type(ts.Agent(problem)._engine), "chances", lambda *_: None)
+    result = ts.simulate(problem, [0.6, 0.5, 0.4], 10**6, batch=10**6, seed=0, checkpoints=1)
+    plays = result.plays[0] if result.plays is not None else 10**6 - result.arm_plays[0, ::-1]
+    assert_frequencies(plays, ts.Agent(problem).action_probabilities())
+    assert result.single_rounds[0] < (100 if in_one_draw else 10**6)
 
 
 @pytest.mark.parametrize("options", [{"batch": 25, "delay": [0, 30]}, {"batch": 0.3, "delay": 8}])
