@@ -90,6 +90,22 @@ def test_recorded_arrays_are_drawn_by_their_shape():
         result.hist("plays")
 
 
+def test_what_is_really_recorded_is_drawn():
+    result = run(60, record=["plays", "rounds"], stop=ts.ChanceOfBest(0.9))
+    shares = result.plays_at[:, -1] / result.stopped_at[:, None]
+    np.testing.assert_allclose([data[1, -1] for data in lines(result.plot("plays")).values()], shares.mean(axis=0))
+    assert 0 < lines(result.plot("stopped"))["Thompson"][1, -1] == result.stopped.mean() < 1
+    np.testing.assert_allclose(lines(result.plot("observations"))["Thompson"][1], np.nanmean(result.observations, 0))
+
+
+def test_padding_is_no_observation_and_a_machine_is_no_action():
+    problem = ts.CombinatorialProblem(ts.BetaPrior(3), [(0,), (1, 2)], "full")
+    result = ts.simulate(problem, [1, 1, 1], 5, policy=ts.UCB1(), record="rounds", seed=0)
+    assert (result.actions < 0).any() and (lines(result.plot("observations"))["UCB1"][1] == 1).all()
+    with pytest.raises(ValueError, match="neither numbered nor made of arms"):
+        ts.simulate(ts.SchedulingProblem(ts.GammaPrior(3), 2), "prior", 5, record="rounds").plot("actions")
+
+
 def test_plays_by_action_are_no_curve_even_with_a_checkpoint_for_each_action():
     with pytest.raises(ValueError, match="without record"):
         run(3, policy=ts.UCB1(), checkpoints=[1, 2]).plot("plays")
@@ -198,7 +214,11 @@ def test_labels_are_plain_text_on_axes_and_in_titles():
 
 @pytest.mark.parametrize(
     ("options", "why"),
-    [({"batch": 10}, "no batches or delays"), ({"truth": ts.Phases([0, 5], [TRUTH, TRUTH[::-1]])}, "never changes")],
+    [
+        ({"batch": 10}, "no batches or delays"),
+        ({"stop": ts.ChanceOfBest(0.9)}, "never stop"),
+        ({"truth": ts.Phases([0, 5], [TRUTH, TRUTH[::-1]])}, "never changes"),
+    ],
 )
 def test_bounds_that_do_not_hold_are_not_drawn(options, why):
     problem, options = ts.Bandit(ts.GridPrior([TRUTH] * 3)), {"truth": TRUTH} | options

@@ -68,11 +68,12 @@ def test_one_result_grows_into_a_comparison_and_a_sweep(tmp_path, played):
 
 
 def test_an_executor_plays_only_the_new_runs(tmp_path, played):
-    ts.compare(*build(), 20, POLICIES[:1], runs=2, seed=0, output=tmp_path / "job")
+    options = {"seed": 0, "batch": 2, "record": "plays", "stop": ts.ChanceOfBest(0.8)}
+    ts.compare(*build(), 20, POLICIES[:1], runs=2, **options, output=tmp_path / "job")
     with ThreadPoolExecutor(1) as pool:
-        grown = ts.compare(*build(), 20, POLICIES, runs=3, seed=0, executor=pool, output=tmp_path / "job")
+        grown = ts.compare(*build(), 20, POLICIES, runs=3, **options, executor=pool, output=tmp_path / "job")
     assert len(played) == 9
-    assert_same(grown, ts.compare(*build(), 20, POLICIES, runs=3, seed=0))
+    assert_same(grown, ts.compare(*build(), 20, POLICIES, runs=3, **options))
 
 
 def test_truths_grow_only_at_their_end(tmp_path, played):

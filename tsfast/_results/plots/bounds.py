@@ -52,6 +52,8 @@ class Overlay:
     def _obstacle(self) -> str | None:
         if any(isinstance(result.truth, Phases | Samples) for result in self._results):
             return "a bound is for one truth that never changes and follows the model"
+        if all(result._experiment.protocol.stop for result in self._results):
+            return "a bound is for runs that never stop"
         if not all(isinstance(result.truth, np.ndarray) for result in self._results):
             return "each run has its own truth, and a bound is for one"
         if len({digest((result.problem._digest(), result.truth)) for result in self._results}) > 1:

@@ -36,6 +36,8 @@ def histogram(results: Results, quantity: Any, xscale: Any, ax: Any) -> Any:
         (ax,) = canvas.new_axes(size=(canvas.SIZE[0], max(canvas.SIZE[1], 1 + ROW * len(results))))
     ax, names = canvas.axes_or_new(ax), canvas.shown(results)
     (_in_rows if has_rows else _overlaid)(ax, names, edges, heights)
+    if len(edges) == 2:  # or the one bar would fill the axes
+        ax.set_xmargin(1.5)
     xlabel = "stopped" if chosen.name == "stopped" else chosen.at_end(results)
     canvas.set_axes(ax, scale, xlabel, "share of runs, scaled to each row's peak" if has_rows else "share of runs")
     if scale == "linear" and (pooled == pooled.round()).all():

@@ -25,6 +25,8 @@ def over_parameter(
 ) -> Any:
     """A result that lacks the parameter, such as a fixed rival's, is a level line."""
     chosen, band, scale = Quantity.of(quantity, results), Band.checked(quantiles), canvas.check_scale(xscale)
+    if chosen.name == "recommended":
+        raise ValueError("the mean of actions' numbers says nothing: draw 'recommended_gap' against x instead")
     x = _parameter(x, points)
     values = {str(point[x]): point[x] for point in points.values() if x in point}
     is_numeric = all(type(value) is not bool and _is_number(value) for value in values.values())

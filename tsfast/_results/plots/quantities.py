@@ -27,6 +27,7 @@ TIMELESS = ("plays", "arm_plays", "truths", "recommended")  # their second axis 
 ROUND_BY_ROUND = ("actions", "observations")
 SIGNED = ("reward", "observations")  # which may fall below 0, even if no run has
 WORDS = {"stopped_at": "rounds until the stop", "stopped": "share of runs stopped", "recommended": "action recommended"}
+WORDS["recommended_gap"] = "gap of the action recommended"
 RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 STRETCHES = 100  # over which the rounds of a full record are averaged
 MOST_SHARES = 12
@@ -74,6 +75,10 @@ class Quantity:
                 option = RECORDED_BY.get(name.removesuffix(PER_ROUND))
                 advice = f": {label} was simulated without {option}" if option else ""
                 raise ValueError(f"quantity must be one of {', '.join(map(repr, offered))}, not {quantity!r}{advice}")
+            if name == "actions" and result.problem._arms is None and result._arrays[name].ndim > 2:
+                raise ValueError("these actions are neither numbered nor made of arms: draw 'plays_per_round' instead")
+            if name == "recommended" and result._arrays[name].ndim > 1:
+                raise ValueError("these actions are tuples, which have no place on an axis: draw 'recommended_gap'")
         return cls(name.removesuffix(PER_ROUND), name.endswith(PER_ROUND))
 
     def __str__(self) -> str:
@@ -115,7 +120,8 @@ class Quantity:
             return times, 1.0 * (array[:, None] & (result._arrays["stopped_at"][:, None] <= times))
         if self.name in ROUND_BY_ROUND:
             times = _stretch_ends(result.horizon, scale)
-            known = np.isfinite(array)
+            actions = result._arrays["actions"]  # a short action's observations are padded as it is
+            known = np.isfinite(array) & (actions >= 0 if actions.shape == array.shape else True)
             return times, _ratio(_summed(np.where(known, array, 0), times), _summed(known, times))
         return times, np.diff(array, axis=1, prepend=0) / np.diff(times, prepend=0) if self.per_round else 1.0 * array
 
@@ -148,7 +154,7 @@ def _offered(result: Plotted) -> list[str]:
         is_curve = array.shape[1:2] == result.times.shape and name not in TIMELESS
         if is_curve and array.ndim == 3 and name.endswith("_at"):
             names.append(name.removesuffix("_at"))
-        elif (is_curve and array.ndim == 2) or array.ndim == 1 or name in ROUND_BY_ROUND:
+        elif (is_curve and array.ndim == 2) or array.ndim == 1 or name in (*ROUND_BY_ROUND, "recommended"):
             names.append(name)
     return names + [name + PER_ROUND for name in TOTALS if name in names]
 
