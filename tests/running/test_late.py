@@ -146,8 +146,8 @@ def test_shortcuts_keep_the_law(name, protocol):
 @pytest.mark.parametrize(
     "problem",
     [
-        ts.Bandit(ts.BetaPrior(3, [6000, 25, 100], [4000, 35, 100])),
-        ts.SubsetProblem(ts.BetaPrior(3, [9000, 6000, 25], [1000, 4000, 35]), 2),
+        ts.Bandit(ts.BetaPrior(3, [600_000, 25, 100], [400_000, 45, 110])),
+        ts.SubsetProblem(ts.GaussianPrior(3, [3, 2.5, 0], [0.01, 0.01, 1]), 2),
         ts.SubsetProblem(ts.ParticlePrior([[0.9, 0.8, 0.1], [0.9, 0.1, 0.8], [0.1, 0.9, 0.8]], [997, 2, 1]), 2, "max"),
     ],
 )
