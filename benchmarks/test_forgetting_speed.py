@@ -60,6 +60,7 @@ OTHERS = {  # these loops forget nothing, so they do less
     "Poisson arms": arms(ts.PoissonPrior(10), None, baselines.numba_gamma_loop, True),
     "UCB1": arms(10, ts.UCB1(), baselines.numba_index_loop, False),
     "KLUCB": arms(10, ts.KLUCB(), baselines.numba_index_loop, True),
+    "IMED": arms(10, ts.IMED(), baselines.numba_imed_loop),
     "max-small": listed,
     "sum of 3 of 10": joint,
 }

@@ -68,7 +68,7 @@ def test_some_arms_go_back_to_their_prior_and_the_others_stay(prior, rule):
 
 
 @pytest.mark.parametrize("rule", RULES, ids=str)
-@pytest.mark.parametrize("policy", [ts.UCB1(), ts.KLUCB(), ts.CUCB(), ts.BetaThompson()], ids=str)
+@pytest.mark.parametrize("policy", [ts.UCB1(), ts.KLUCB(), ts.IMED(), ts.CUCB(), ts.BetaThompson()], ids=str)
 def test_actions_with_a_forgotten_arm_are_as_if_never_played(policy, rule):
     problem = ts.SubsetProblem(ts.BetaPrior(3), 2)
     agent, new = (ts.Agent(problem, wrapped(policy, rule), seed=0) for _ in range(2))

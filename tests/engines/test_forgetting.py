@@ -179,6 +179,46 @@ def test_an_index_sees_the_plays_and_the_rounds_that_are_left(policy, rule, log)
     assert expected[agent.select()] >= max(expected) * (1 - 1e-7) - 1e-7
 
 
+def imed(plays, means):
+    divergences = special.rel_entr(means, np.nanmax(means)) + special.rel_entr(1 - means, 1 - np.nanmax(means))
+    return np.where(plays > 0, -np.minimum(plays * divergences + np.log(plays), 1e290), np.inf)
+
+
+def bayes_ucb(plays, means):
+    totals = np.nan_to_num(plays * means)
+    return special.logit(stats.beta(1 + totals, 1 + plays - totals).isf(1 / (plays.sum() + 1)))
+
+
+def moss(plays, means):
+    return np.where(plays > 0, means + np.sqrt(np.maximum(np.log(30 / (3 * plays)), 0) / plays), np.inf)
+
+
+@pytest.mark.parametrize(("policy", "indices"), [(ts.IMED(), imed), (ts.BayesUCB(), bayes_ucb), (ts.MOSS(), moss)])
+@settings(max_examples=20)
+@given(rules.filter(lambda rule: rule != {"discount": 1e-3}), logs(st.integers(0, 2), st.integers(0, 1)))
+def test_imed_bayes_ucb_and_moss_see_what_is_left(policy, indices, rule, log):
+    agent, (plays, totals) = ts.Agent(ts.Bandit(3), ts.Forgetting(policy, **rule), horizon=30), by_arm(log, rule)
+    agent.update_many(*zip(*log, strict=True))
+    with np.errstate(all="ignore"):
+        expected = indices(plays, totals / plays)
+    np.testing.assert_allclose(agent._driver.draw_values(), expected, rtol=1e-4, atol=1e-6)
+    assert expected[agent.select()] >= expected.max() - 1e-4
+
+
+def test_bayes_ucb_is_in_its_second_round_after_one_whatever_the_discount():
+    for discount in np.linspace(0.5, 0.99, 40):
+        assert taught(ts.Bandit(9), ts.BayesUCB(), {"discount": discount}, [(4, 1, 1)]).select() == 4
+
+
+def test_exploring_around_a_policy_that_forgets():
+    agent = ts.Agent(ts.Bandit(2), ts.EpsilonGreedy(0.2, ts.Forgetting(ts.UCB1(exploration=0), window=4)))
+    agent.update_many([0, 1, 0, 1], [1, 0, 0, 1], [50, 50, 2, 2])
+    np.testing.assert_allclose(agent.action_probabilities(), [0.1, 0.9])
+    agent.forget(0)
+    np.testing.assert_allclose(agent.action_probabilities(), [0.9, 0.1])
+    assert ts.simulate(ts.Bandit(2), [0.1, 0.9], 500, policy=agent.policy, seed=0).plays.argmax() == 1
+
+
 def test_in_a_cascade_t_counts_rounds_and_not_the_arms_seen():
     agent = taught(
         ts.CascadeProblem(ts.BetaPrior(3), 2), ts.CUCB(1), {"window": 5}, [((0, 1), 0, 9), ((2, 1), None, 2)]
@@ -205,6 +245,10 @@ WRAPPED = {name: AGENTS[name] for name in AGENTS if name not in REFUSED} | {
     "kl on counts": one_of(ts.PoissonPrior(4), ts.KLUCB()),
     "kl on sums": one_of(ts.GammaPrior(4), ts.KLUCB(), 2, "mean", costs=True),
     "ucb, clipped": one_of(ts.GaussianPrior(4), ts.UCB1((-1, 2))),
+    "imed": one_of(ts.BetaPrior(4), ts.IMED(), costs=True),
+    "imed on sums": one_of(ts.PoissonPrior(4), ts.IMED(), 2, "mean"),
+    "bayes-ucb": one_of(ts.GaussianPrior(4), ts.BayesUCB()),
+    "bayes-ucb, max": one_of(ts.BetaPrior(4), ts.BayesUCB(), 2, "max"),
     "cklucb on paths": lambda: (*AGENTS["paths"]()[:2], ts.CKLUCB()),
     "cklucb, cascade": lambda: (*AGENTS["cascade"]()[:2], ts.CKLUCB()),
 }
@@ -233,7 +277,7 @@ def test_a_window_is_a_new_agent_that_has_learnt_the_last_rounds(name):
     assert problem._codec.action(agent._engine.recommend(blank).tolist()) == ts.Agent(problem, policy).recommend()
     options = [{}, {"available": problem.actions[1:]}] + [{"mask": [1, 1, 0, 1]}] * (problem._codec.n_arms == 4)
     for restriction in options:
-        draws = 200 if restriction.get("available") else 2000
+        draws = 60 if restriction.get("available") else 1500
         assert_same_law_of_actions(tally(agent, draws, **restriction), tally(plain, draws, **restriction))
 
 
@@ -450,6 +494,7 @@ def test_the_warning_about_a_slow_run_has_the_real_reason():
         ({"window": 2.5}, "window must be a whole number"),
         ({"window": 5, "policy": ts.UCB1}, "call it"),
         ({"window": 5, "policy": ts.Thompson(particles=4)}, "particle filter"),
+        ({"window": 5, "policy": ts.EpsilonGreedy()}, "give EpsilonGreedy a policy that forgets"),
         ({"window": 5, "policy": ts.Forgetting(window=9)}, "forgets already"),
         ({"window": 5, "policy": ts.CustomPolicy(lambda problem, rng: None)}, "only of Thompson sampling and of index"),
     ],

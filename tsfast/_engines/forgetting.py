@@ -21,7 +21,7 @@ from tsfast._problems.priors.bernoulli import BetaPrior
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 from tsfast._problems.priors.gaussian import GaussianPrior
 
-from . import decoupled, independent, index, linear, listed, scheduling
+from . import decoupled, independent, index, levelled, linear, listed, scheduling
 from .base import Engine
 from .registry import register
 from .roles.simulator import Slowness
@@ -242,3 +242,18 @@ class OneArmKLEngine(ArmIndexEngine, index.OneArmKLEngine):
 class SumKLEngine(OverActions, index.SumKLEngine):
     def by_index(self) -> Any:
         return arms.ForgetfulIndex(self.rule, Subsets(len(self.vectors), 1), "full", self.formula())
+
+
+class Levelled(OverActions, levelled.LevelledEngine):
+    def by_index(self) -> Any:
+        return arms.ForgetfulLevelled(self.rule, super().by_index())
+
+
+@register
+class IMEDEngine(Levelled, levelled.IMEDEngine):
+    pass
+
+
+@register
+class BayesUCBEngine(Levelled, levelled.BayesUCBEngine):
+    pass

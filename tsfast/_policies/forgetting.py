@@ -7,7 +7,7 @@ from typing import Any
 
 from tsfast._base import checks
 
-from .base import BetaThompson, LinearThompson, Policy, Thompson, check_policy
+from .base import Decoupled, LinearThompson, Policy, Thompson, check_policy
 from .indexed import Indexed
 
 
@@ -72,7 +72,7 @@ class Forgetting(Policy):
 def _why_not(policy: Policy) -> str | None:
     if isinstance(policy, Thompson) and policy.particles is not None:
         return "the particle filter cannot take evidence back, so leave particles out"
-    if isinstance(policy, Thompson | LinearThompson | BetaThompson | Indexed):
+    if isinstance(policy, Thompson | LinearThompson | Decoupled | Indexed):
         return None
     if isinstance(policy, Forgetting):
         return "it forgets already"

@@ -68,3 +68,6 @@ class ForgetfulIndex(ByArm):
         formula: Formula,
         reward_range: tuple[float, float] | None = None,
     ) -> None: ...
+
+class ForgetfulLevelled(ByArm):
+    def __init__(self, rule: _Rule, plain: Kernel) -> None: ...

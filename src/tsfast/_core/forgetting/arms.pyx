@@ -408,3 +408,30 @@ cdef inline double index_at(ForgetfulIndex self, Py_ssize_t arm, double level, d
         if index < INFINITY:
             return index
     return self.formula.at(mean, plays, level)
+
+
+cdef class ForgetfulLevelled(ByArm):
+    """Before each choice it gives what is left to a plain kernel of index/levelled.pyx, for the indices."""
+
+    cdef Kernel plain
+    cdef double[::1] plays, totals  # the plain kernel's
+
+    def __init__(self, rule, Kernel plain not None):
+        ByArm.__init__(self, rule, Subsets(plain.n_values, 1), "full", True, 1)
+        self.plain, self.plays, self.totals = plain, plain.store.arrays["counts"], plain.store.arrays["totals"]
+
+    cdef bint rebuild(self) noexcept nogil:
+        return self.ledger.rebuild() and hand_over(self)
+
+    cdef void draw_values(self, double* values) noexcept nogil:
+        hand_over(self)
+        self.plain.draw_values(values)
+
+
+cdef inline bint hand_over(ForgetfulLevelled self) noexcept nogil:
+    """Under a discount, rounding must not leave the one round that has been learnt weighing less than 1."""
+    cdef Py_ssize_t arm
+    cdef double scale = 1 if self.ledger.window else self.ledger.fade.scale * (1 + 5e-16)
+    for arm in range(self.n_values):
+        self.plays[arm], self.totals[arm] = scale * self.ledger.weights[arm], scale * self.ledger.totals[arm]
+    return self.plain.rebuild()
