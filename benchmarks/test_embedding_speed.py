@@ -1,6 +1,7 @@
 """The agent inside other loops."""
 
 import functools
+import tracemalloc
 
 import baselines
 import compiling
@@ -71,6 +72,41 @@ def test_batch(measure, ratio, size):
         loop()
     measure("an agent's round in a batch of 256, max-small", loop, draws.size)
     ratio("an agent's round in a batch of 256, max-small", "Numba round, max-small", as_cost=True)
+
+
+BATCH_HORIZONS = pytest.mark.parametrize("horizon", [100, 1000])
+
+
+@BATCH_HORIZONS
+def test_numpy_baseline_of_a_batch(measure, size, horizon):
+    truth, (n_agents, rounds) = np.array(case("beta-10")[1]), size((10_000, horizon), (10, 2))
+
+    def loop():
+        rng, shapes, rows = np.random.default_rng(0), np.ones((2, n_agents, 10)), np.arange(n_agents)
+        for _ in range(rounds):
+            arms = rng.beta(shapes[1], shapes[0]).argmax(1)
+            shapes[(rng.random(n_agents) < truth[arms]).view(np.uint8), rows, arms] += 1
+
+    measure(f"NumPy's round of {horizon:,}, beta-10", loop, n_agents * rounds, repeats=2)
+
+
+@BATCH_HORIZONS
+def test_a_large_batch(measure, ratio, note, size, horizon):
+    (problem, truth), (n_agents, rounds) = case("beta-10"), size((10_000, horizon), (10, 2))
+    truth, label = np.array(truth), f"a round of {horizon:,} in a batch of 10,000, beta-10"
+
+    def loop():
+        rng, batch = np.random.default_rng(0), ts.AgentBatch(problem, n_agents, seed=0)
+        for _ in range(rounds):
+            arms = batch.select()[:, 0]
+            batch.update(arms, rng.random(n_agents) < truth[arms])
+
+    measure(label, loop, n_agents * rounds, repeats=3)
+    ratio(label, f"NumPy's round of {horizon:,}, beta-10", at_least=3)
+    tracemalloc.start()
+    batch = ts.AgentBatch(problem, n_agents)
+    note(f"an agent in a batch, beta-10: {tracemalloc.get_traced_memory()[0] / len(batch):,.0f} bytes, target ≤ 2,000")
+    tracemalloc.stop()
 
 
 ROUNDS = {  # a case, and the same round in each form

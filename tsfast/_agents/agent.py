@@ -248,18 +248,20 @@ class Agent(CompiledAgent, Saveable):
         allowed = read_allowed(self._problem._codec, available, mask)
         return self._driver.read(self._engine.action_probabilities, allowed)
 
+    def _context(self) -> str:
+        return f"{self._problem._digest()} {self._policy!r} {self._engine.layout()}"
+
     def _arguments(self) -> dict[str, Any]:
-        state = self._driver.read(snapshot.take, _context(self._problem, self._policy, self._horizon))
+        state = self._driver.read(snapshot.take, self._context())
         return {"problem": self._problem, "policy": self._policy, "horizon": self._horizon, "state": state}
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> Agent:
         problem, policy = check_problem(arguments["problem"]), check_policy(arguments["policy"])
         horizon = _check_horizon(arguments.get("horizon"))
-        driver = _new_driver(problem, policy, horizon)
-        snapshot.restore(driver.kernel, _context(problem, policy, horizon), arguments["state"])
         agent = cls.__new__(cls)
-        agent._adopt(problem, policy, horizon, driver)
+        agent._adopt(problem, policy, horizon, _new_driver(problem, policy, horizon))
+        snapshot.restore(agent._driver.kernel, agent._context(), arguments["state"])
         return agent
 
     @property
@@ -278,10 +280,6 @@ class Agent(CompiledAgent, Saveable):
 
 def _check_horizon(horizon: Any) -> int | None:
     return None if horizon is None else checks.integer("horizon", horizon, 1, checks.MAX_ROUNDS)
-
-
-def _context(problem: Problem, policy: Policy, horizon: int | None) -> str:
-    return f"{problem._digest()} {policy!r} {engine_for(problem, policy, horizon).layout()}"
 
 
 def _new_driver(problem: Problem, policy: Policy, horizon: int | None) -> Driver:

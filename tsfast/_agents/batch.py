@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import numpy as np
 
 from tsfast._base import checks, memory
 from tsfast._base.caller import warn
-from tsfast._base.checks import Ints
-from tsfast._core.agents.batch import Batch
+from tsfast._base.checks import Floats, Ints
 from tsfast._policies.base import Policy
-from tsfast._problems.available import Allowed, read_masks
+from tsfast._problems.available import Allowed, Mask, read_masks
 from tsfast._problems.base import Problem
+from tsfast._storage import snapshot
 from tsfast._storage.archive import Saveable
 
 from . import rows
 from .agent import Agent
+from .members import Packed, Separate, bytes_of, unstacked
 
 
 class AgentBatch(Saveable):
@@ -53,15 +56,21 @@ class AgentBatch(Saveable):
         horizon: float | None = None,
     ) -> None:
         n_agents, root = checks.integer("n_agents", n_agents, 1), checks.seed_sequence(seed)
-        agents = (Agent(problem, policy, seed=checks.child_seed(root, i), horizon=horizon) for i in range(n_agents))
-        first = next(agents)
-        each = _bytes_of(first)
+        new_agent = functools.partial(Agent, problem, policy, horizon=horizon)
+        first = new_agent(seed=checks.child_seed(root, 0))
+        each = Packed.bytes_of(first) if _packs(first) else bytes_of(first)
         memory.require(n_agents * each, problem.memory_limit, f"{memory.readable_count(n_agents)} agents")
-        self._adopt([first, *agents])
+        if _packs(first):
+            self._adopt(first, Packed(first, n_agents, functools.partial(new_agent, seed=0)))
+            self._members.reseed(root)
+        else:
+            others = (new_agent(seed=checks.child_seed(root, i)) for i in range(1, n_agents))
+            self._adopt(first, Separate([first, *others]))
 
-    def _adopt(self, agents: list[Agent]) -> None:
-        self._agents, self._batch = agents, Batch(agent._driver for agent in agents)
-        self._space, self._can_mask = agents[0]._driver.space, False
+    def _adopt(self, first: Agent, members: Packed | Separate) -> None:
+        self._members, self._problem, self._policy, self._horizon = members, first.problem, first.policy, first._horizon
+        self._space = first._driver.space
+        self._teaching: list[int] = []  # the threads that are inside an update
 
     def select(self, *, mask: Any = None) -> Ints:
         """Each agent's next action: `[agent, entry]`, or `[agent]` where actions are numbered.
@@ -72,22 +81,28 @@ class AgentBatch(Saveable):
         Raises:
             ValueError: If a row of `mask` allows nothing.
         """
-        codec = self[0].problem._codec
+        codec = self._problem._codec
         masks = None if mask is None else read_masks(codec, mask, (len(self),))
-        if masks is None or self._have_choosers():
-            actions, stuck = self._batch.select(None if masks is None else masks.view(np.uint8))
-        else:
-            actions, stuck = np.empty((len(self), self._space.action_width), np.int64), -1
-            for i, agent in enumerate(self):
-                with checks.naming(f"agent {i}"):
-                    actions[i] = codec.vector(agent.select(mask=masks[i]))
+        with self._members.compiled(masks is not None) as batch:
+            if batch is None:
+                actions, stuck = self._rows(masks, lambda agent, mask: codec.vector(agent.select(mask=mask))), -1
+            else:
+                actions, stuck = batch.select(None if masks is None else masks.view(np.uint8))
         if masks is not None and stuck >= 0:
             raise ValueError(f"agent {stuck}: {Allowed(codec, masks[stuck]).too_few()}")
         return actions[:, 0] if codec.numbers_actions else actions
 
-    def _have_choosers(self) -> bool:
-        self._can_mask = self._can_mask or all(agent._has_chooser() for agent in self)
-        return self._can_mask
+    def _rows(self, masks: Mask | None, ask: Callable[[Agent, Any], Any]) -> np.ndarray:
+        """Each agent's answer, given its mask."""
+        for i, agent in enumerate(self._members.visit()):
+            with checks.naming(f"agent {i}"):
+                row = np.asarray(ask(agent, None if masks is None else masks[i]))
+            if i == 0:
+                what = f"a row of {row.size:,} numbers for each of {len(self):,} agents"
+                memory.require(len(self) * row.nbytes, self._problem.memory_limit, what)
+                answers = np.empty((len(self), row.size), row.dtype)
+            answers[i] = row
+        return answers
 
     def update(self, actions: Any, observations: Any, counts: Any = 1) -> None:
         """Teach agent i that `actions[i]` gave `observations[i]`, `counts[i]` times.
@@ -100,7 +115,7 @@ class AgentBatch(Saveable):
         Raises:
             ValueError: If a row is bad. Every agent is then as it was.
         """
-        size, space, codec = len(self), self._space, self[0].problem._codec
+        size, space, codec = len(self), self._space, self._problem._codec
         actions, observations, counts = rows.by_agent(actions=actions, observations=observations, counts=counts)
         counts = rows.counts_of(counts, size, "agent")
         actions = rows.rows("actions", codec.action_rows(actions), size, space.action_width, "agent")
@@ -109,17 +124,49 @@ class AgentBatch(Saveable):
         observations = rows.rows("observations", observations, size, space.observation_width, "agent")
         if observations.dtype == bool and codec.sees_positions:
             raise TypeError("observations must be positions, not truth values: -1 stands for no click")
-        try:
-            status, i = self._batch.update(actions, np.ascontiguousarray(observations, np.float64), counts)
-        except BaseException:
-            taught, self._batch.taught = self._batch.taught, 0
-            if taught:
-                warn(f"the update was cut short: agents 0 to {taught - 1} have learnt their rows, and no other has")
-            raise
+        status, i = self._teach(actions, np.ascontiguousarray(observations, np.float64), counts)
         if status:
             action, observation = (np.squeeze(each[i]).tolist() for each in (actions, observations))
             cause = "counts must not be negative" if counts[i] < 0 else rows.refusal(status, action, observation)
             raise ValueError(f"agent {i}: {cause}")
+
+    def _teach(self, actions: Ints, observations: Floats, counts: Ints) -> tuple[int, int]:
+        with self._members.compiled() as batch:
+            assert batch is not None
+            self._teaching.append(threading.get_ident())
+            try:
+                return batch.update(actions, observations, counts)
+            finally:
+                self._teaching.remove(threading.get_ident())
+                taught, batch.taught = batch.taught, 0
+                if taught:
+                    warn(f"the update was cut short: agents 0 to {taught - 1} have learnt their rows, and no other has")
+
+    def means(self) -> Floats:
+        """`Agent.means()`, with a row for each agent.
+
+        Raises:
+            ValueError: As in `Agent.means`, or if the rows would pass the problem's `memory_limit`.
+        """
+        return self._rows(None, lambda agent, _: agent.means())
+
+    def action_probabilities(self, *, mask: Any = None) -> Floats:
+        """`[agent, action]`: the chance that `select` gives each agent each of `problem.actions`.
+
+        Args:
+            mask: As in `select`.
+
+        Raises:
+            ValueError: As in `Agent.action_probabilities`, or if the rows would pass the problem's `memory_limit`.
+
+        Examples:
+            >>> batch = ts.AgentBatch(ts.Bandit(2), 2)
+            >>> batch.update([0, 0], [1, 0])
+            >>> batch.action_probabilities().round(3).tolist()
+            [[0.667, 0.333], [0.333, 0.667]]
+        """
+        masks = None if mask is None else read_masks(self._problem._codec, mask, (len(self),))
+        return self._rows(masks, lambda agent, mask: agent.action_probabilities(mask=mask))
 
     def reseed(self, seed: Any = None) -> None:
         """Give each agent a new random stream. All that was learnt stays.
@@ -127,39 +174,43 @@ class AgentBatch(Saveable):
         Args:
             seed: An int, a `SeedSequence` or a `Generator`. By default a fresh one.
         """
-        root = checks.seed_sequence(seed)
-        for i, agent in enumerate(self):
-            agent.reseed(checks.child_seed(root, i))
+        self._members.reseed(checks.seed_sequence(seed))
 
     def __len__(self) -> int:
-        return len(self._agents)
+        return len(self._members)
 
     def __getitem__(self, index: int) -> Agent:
-        return self._agents[index]
+        chosen: Any = range(len(self))[index]  # a slice gives a list
+        return self._members.agent(chosen) if isinstance(chosen, int) else cast(Any, [self[i] for i in chosen])
 
     def __iter__(self) -> Iterator[Agent]:
-        return iter(self._agents)
+        return map(self._members.agent, range(len(self)))
 
     def _arguments(self) -> dict[str, Any]:
-        if self._batch.taught:
+        if threading.get_ident() in self._teaching:
             raise RuntimeError("the batch is in the middle of an update: save it once that has returned")
-        states = [agent._arguments()["state"] for agent in self]
-        return {"problem": self[0].problem, "policy": self[0].policy, "horizon": self[0]._horizon, "states": states}
+        return {"problem": self._problem, "policy": self._policy, "horizon": self._horizon} | self._members.stored()
 
     @classmethod
     def _rebuild(cls, arguments: dict[str, Any]) -> AgentBatch:
-        batch = cls.__new__(cls)
+        batch, rows = cls.__new__(cls), arguments.get("rows")
         shared = {name: arguments.get(name) for name in ("problem", "policy", "horizon")}
-        batch._adopt([Agent._rebuild(shared | {"state": state}) for state in arguments["states"]])
+        states = arguments["states"] if rows is None else unstacked(rows)
+        first = Agent._rebuild(shared | {"state": states[0]})
+        if not _packs(first):
+            batch._adopt(first, Separate([first, *(Agent._rebuild(shared | {"state": each}) for each in states[1:])]))
+            return batch
+        new_agent = functools.partial(Agent, first.problem, first.policy, seed=0, horizon=first._horizon)
+        packed = Packed(new_agent(), len(states), new_agent)
+        if rows is None or not packed.restore_rows(rows):
+            for agent, state in zip(packed.visit(), states, strict=True):
+                snapshot.restore(agent._driver.kernel, first._context(), state)
+        batch._adopt(first, packed)
         return batch
 
     def __repr__(self) -> str:
-        return f"AgentBatch({self[0].problem!r}, {len(self):,} agents, {self[0].policy})"
+        return f"AgentBatch({self._problem!r}, {len(self):,} agents, {self._policy})"
 
 
-def _bytes_of(agent: Agent) -> int:
-    """An agent's store, the working room of its kernel, space and chooser, and Python's objects for them all."""
-    stored = sum(array.nbytes + 1200 for array in agent._driver.kernel.store.arrays.values())
-    arms = agent.problem._arms
-    optimisers = 3 * arms.structure._optimiser_bytes() if arms else 0
-    return 12288 + stored + agent._engine.scratch_bytes() + 64 * agent._driver.kernel.n_values + optimisers
+def _packs(agent: Agent) -> bool:
+    return agent._engine.is_all_stored(agent._driver.kernel)

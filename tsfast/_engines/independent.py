@@ -97,6 +97,9 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
 class SmoothEngine(MarginalsEngine):
     """Each arm's posterior is a continuous distribution with two parameters."""
 
+    def is_all_stored(self, kernel: ArmsKernel) -> bool:
+        return type(kernel) is ArmsKernel
+
     def parameters(self, kernel: ArmsKernel) -> tuple[Floats, Floats]:
         assert isinstance(kernel.marginals, (BetaMarginals, GammaMarginals, GaussianMarginals))
         return kernel.marginals.posterior()

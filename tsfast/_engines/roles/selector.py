@@ -19,6 +19,10 @@ class Selector(KernelMaker[KernelT]):
         """Checks each round before the kernel sees it."""
         return self.problem._codec
 
+    def is_all_stored(self, kernel: KernelT) -> bool:
+        """Whether a kernel keeps only its store between rounds, starts without a draw, and explains any round."""
+        return False
+
     def scratch_bytes(self) -> int:
         """What a kernel holds outside its store and its optimiser, if that is more than a few numbers a value."""
         return 0

@@ -18,7 +18,9 @@ cdef class Driver:
     cdef int64_t[::1] action       # the admitted round, private so that no other thread can change it
     cdef double[::1] observation
     cdef double[::1] values
-    cdef uint64_t lock
+    cdef uint64_t* lock            # its own, or that of its row in a batch, which `locks` then holds
+    cdef uint64_t own_lock
+    cdef object locks
     cdef bint is_large
 
     # Each returns a Status. A mask needs a chooser, and gives BAD_ACTION if it allows nothing; NULL allows everything.
@@ -27,6 +29,11 @@ cdef class Driver:
 
     # What `update_from` would return. It changes nothing.
     cdef int check(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil
+
+    # The same after so many rounds, without the kernel's opinion. It takes no lock: only one thread may use it.
+    cdef int check_form(
+        self, const int64_t* action, const double* observation, int64_t count, int64_t rounds
+    ) noexcept nogil
 
     # If a status is BUSY, or stands for an error that the kernel holds, raise that.
     cdef int explain(self, int status) except -1

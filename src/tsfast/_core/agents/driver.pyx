@@ -35,7 +35,7 @@ if hasattr(os, "register_at_fork"):
 
 cdef class Driver:
     def __init__(self, Kernel kernel not None, Space space not None):
-        self.kernel, self.space = kernel, space
+        self.kernel, self.space, self.lock = kernel, space, &self.own_lock
         cdef int64_t[::1] played = kernel.store.array("rounds", 1, np.int64, True)
         self.played = &played[0]
         self.is_large = sum(array.nbytes for array in kernel.store.arrays.values()) > LARGE
@@ -65,22 +65,27 @@ cdef class Driver:
                 status = BAD_ACTION
         if self.kernel.store.failed:
             status = POLICY_FAILED
-        release(&self.lock)
+        release(self.lock)
         return status
 
     cdef int update_from(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
         if not enter(self):
             return BUSY
         cdef int status = learn(self, action, observation, count)
-        release(&self.lock)
+        release(self.lock)
         return status
 
     cdef int check(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
         if not enter(self):
             return BUSY
         cdef int status = admit(self, action, observation, count, True)
-        release(&self.lock)
+        release(self.lock)
         return status
+
+    cdef int check_form(
+        self, const int64_t* action, const double* observation, int64_t count, int64_t rounds
+    ) noexcept nogil:
+        return admit_form(self, action, observation, count, rounds)
 
     cdef int explain(self, int status) except -1:
         if status == IMPOSSIBLE_OBSERVATION:
@@ -188,14 +193,14 @@ cdef class Driver:
 
     def read(self, function, *arguments):
         """`function(kernel, *arguments)`, with other threads kept out. It must leave the kernel's store as it is."""
-        cdef int turn = acquire(&self.lock, forks, True)
+        cdef int turn = acquire(self.lock, forks, True)
         if turn != TAKEN and turn != NESTED:
             raise refused_turn(self)
         try:
             return function(self.kernel, *arguments)
         finally:
             if turn == TAKEN:
-                release(&self.lock)
+                release(self.lock)
 
     def __enter__(self):
         """Keep other threads out, while Python changes the kernel's state."""
@@ -204,7 +209,7 @@ cdef class Driver:
         return self.kernel
 
     def __exit__(self, *_):
-        release(&self.lock)
+        release(self.lock)
 
 
 def require_rows(Space space not None, actions, observations, Py_ssize_t n_rows):
@@ -214,12 +219,12 @@ def require_rows(Space space not None, actions, observations, Py_ssize_t n_rows)
 
 
 cdef inline bint enter(Driver self) noexcept nogil:
-    return acquire(&self.lock, forks, False) == TAKEN
+    return acquire(self.lock, forks, False) == TAKEN
 
 
 cdef object refused_turn(Driver self):
     """The error for a call that `enter` turned away. Nothing can have changed the lock since."""
-    if acquire(&self.lock, forks, False) == ORPHANED:
+    if acquire(self.lock, forks, False) == ORPHANED:
         return RuntimeError(
             "another thread was changing this agent when the process forked, so the child's copy may be incomplete: "
             "fork while the agent is idle, or pass the child a pickle of it"
@@ -230,18 +235,23 @@ cdef object refused_turn(Driver self):
     )
 
 
-cdef inline int admit(
-    Driver self, const int64_t* action, const double* observation, int64_t count, bint asks_kernel
+cdef inline int admit_form(
+    Driver self, const int64_t* action, const double* observation, int64_t count, int64_t rounds
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef int status
-    if not 0 <= count <= MAX_ROUNDS - self.played[0]:
+    if not 0 <= count <= MAX_ROUNDS - rounds:
         return BAD_COUNT
     for i in range(self.space.action_width):
         self.action[i] = action[i]
     for i in range(self.space.observation_width):
         self.observation[i] = observation[i]
-    status = self.space.admit(&self.action[0], &self.observation[0])
+    return self.space.admit(&self.action[0], &self.observation[0])
+
+
+cdef inline int admit(
+    Driver self, const int64_t* action, const double* observation, int64_t count, bint asks_kernel
+) noexcept nogil:
+    cdef int status = admit_form(self, action, observation, count, self.played[0])
     if status == OK and count > 0 and asks_kernel and not self.kernel.explains(&self.action[0], &self.observation[0]):
         status = IMPOSSIBLE_OBSERVATION
     return POLICY_FAILED if self.kernel.store.failed else status
