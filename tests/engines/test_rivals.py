@@ -258,3 +258,11 @@ def test_a_saved_agent_goes_on_exactly(policy, family, tmp_path):
     play(agent, truth, 30, 0)
     agent.save(tmp_path / "agent")
     assert play(ts.load(tmp_path / "agent"), truth, 30, 1) == play(agent, truth, 30, 1)
+
+
+@pytest.mark.parametrize("policy", [*POLICIES, ts.UCB1()], ids=str)
+def test_a_run_breaks_ties_evenly(policy):
+    """Arms that always pay alike take turns, and the odd round at the end goes to any."""
+    plays = simulate(ts.Bandit(4), [0, 0, 0, 0], policy, 41, 400, checkpoints=1).plays
+    assert (plays.max(axis=1) == 11).all()
+    assert_frequencies(np.bincount(plays.argmax(axis=1), minlength=4), np.full(4, 0.25))

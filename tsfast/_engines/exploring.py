@@ -149,6 +149,10 @@ class ExploringEngine(Engine[ExploringKernel]):
     def marginals(self, kernel: ExploringKernel) -> list[Any]:
         return self.inner.marginals(kernel.inner)
 
+    @property
+    def means_are_by_arm(self) -> bool:
+        return self.inner.means_are_by_arm
+
     def mean_rewards(self, kernel: ExploringKernel) -> Floats:
         return self.inner.mean_rewards(kernel.inner)
 

@@ -23,8 +23,8 @@ cdef enum:
     FEWEST_ROUNDS = 32     # that are worth a leap
     LONGEST_REPLAY = 4096  # for the checked build
     TABULATED = 2048       # rounds and plays whose levels and weights all runs share
-    RACED = 200            # rounds for each action that are quicker in a race than in leaps
-    UNIT_BITS = 255        # the last bits of an index, in which a race carries the unit's number
+    SPRINTED = 200         # rounds for each action that are quicker in a sprint than in leaps
+    UNIT_BITS = 255        # the last bits of an index, in which a sprint carries the unit's number
 
 
 cdef class IndexKernel(Kernel):
@@ -96,7 +96,7 @@ cdef class TableIndexKernel(IndexKernel):
         self.pilot.restart()
         self.credit = -PATIENCE * (self.n_values + 64)  # so every action is tried first
         if self.formula.is_linear:
-            self.credit = min(self.credit, -min(RACED * self.n_values, TABULATED))
+            self.credit = min(self.credit, -min(SPRINTED * self.n_values, TABULATED))
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
         catch_up(self)
@@ -104,7 +104,7 @@ cdef class TableIndexKernel(IndexKernel):
         cdef Py_ssize_t seen
         while played < limit and self.standings.tally.work + played < most:
             if self.standings.tally.is_sweeping and self.formula.is_linear:
-                played += race(self, <TableWorld>world, limit - played)
+                played += sprint(self, <TableWorld>world, limit - played)
                 if played == limit:
                     break
             action = best_unit(self.standings, self.rng)
@@ -145,7 +145,7 @@ cdef inline void catch_up(TableIndexKernel self) noexcept nogil:
         self.standings.regroup()
 
 
-cdef int64_t race(TableIndexKernel self, TableWorld world, int64_t limit) noexcept nogil:
+cdef int64_t sprint(TableIndexKernel self, TableWorld world, int64_t limit) noexcept nogil:
     """Play the standings' sweeps under a linear formula, with no call and no branch on an index, and say how many.
 
     Indices are not negative, so their bits rank them, and one pass finds the first two with their units. Only where
