@@ -33,13 +33,25 @@ def soon():
 
 
 @needs_timer
-def test_a_handler_that_saves_during_a_log_raises(soon, tmp_path):
-    agent = ts.Agent(ts.SubsetProblem(ts.BetaPrior(10), 2, "max"), ts.Thompson(particles=20_000), seed=0)
-    actions = np.random.default_rng(0).integers([0, 5], [5, 10], size=(10**5, 2))
-    with pytest.raises(RuntimeError, match="signal handler"):
-        soon(lambda: agent.save(tmp_path / "agent"), 0.1)
+def test_a_handler_saves_an_agent_as_it_was_before_a_log(soon, tmp_path):
+    agent = ts.Agent(ts.SubsetProblem(ts.BetaPrior(10), 2, "max"), ts.Thompson(particles=2000), seed=0)
+    actions = np.random.default_rng(0).integers([0, 5], [5, 10], size=(10**6, 2))
+    agent.update((0, 1), 1)
+
+    def save_and_exit():
+        if agent.rounds == 1:
+            return soon(save_and_exit, 0.02)
+        agent.save(tmp_path / "agent")
+        with pytest.raises(RuntimeError, match="signal handler"):
+            agent.select()
+        raise SystemExit
+
+    with pytest.raises(SystemExit):
+        soon(save_and_exit, 0.02)
         agent.update_many(actions, actions[:, 0] % 2)
-    assert agent.rounds == 0 and len(agent.select()) == 2
+    loaded = ts.load(tmp_path / "agent")
+    assert loaded.rounds == agent.rounds == 1
+    np.testing.assert_equal(loaded._driver.kernel.store.arrays, agent._driver.kernel.store.arrays)
 
 
 def test_a_call_within_a_call_may_only_read():

@@ -32,6 +32,12 @@ CASES = AGENTS | {
     "cklucb": lambda: (STRUCTURES["subsets"](ts.BetaPrior(3)), [1, 1, 0.5], ts.CKLUCB()),
     "cklucb sets": lambda: (STRUCTURES["sets"](ts.BetaPrior(3)), [1, 1, 0.5], ts.CKLUCB()),
     "cucb paths": lambda: (*AGENTS["paths"]()[:2], ts.CUCB()),
+    "Poisson": lambda: (ts.SubsetProblem(ts.PoissonPrior(3, 0.1), 2), [0.01, 2, 2], None),
+    "durations": lambda: (ts.Bandit(ts.GammaPrior(3), costs=True), [1, 2, 2], None),
+    "IMED": lambda: (ts.Bandit(3), [1, 1, 0.5], ts.IMED()),
+    "BayesUCB": lambda: (ts.Bandit(3), [1, 1, 0.5], ts.BayesUCB()),
+    "epsilon-greedy": lambda: (*AGENTS["beta"]()[:2], ts.EpsilonGreedy(0.3)),
+    "discounted": lambda: (*AGENTS["beta"]()[:2], ts.Forgetting(discount=0.9)),
     "cucb cascade": lambda: (*AGENTS["cascade"]()[:2], ts.CUCB()),
 }
 
@@ -76,7 +82,7 @@ def test_the_probabilities_are_those_of_a_reseeded_agent(name, seed, power):
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
-@pytest.mark.parametrize("count", [10**12, 10**13, 10**15 - 2])
+@pytest.mark.parametrize("count", [10**12, 10**13, 10**14, 10**15 - 2])
 def test_indices_tie_only_where_the_optimiser_says_so(structure, count):
     agent = ts.Agent(STRUCTURES[structure](ts.BetaPrior(3)), ts.CKLUCB(), seed=0)
     agent.update_many([(0, 1), (0, 2), (0, 2)], [(1, 1), (1, 0), (1, 1)], [count, 1, 1])

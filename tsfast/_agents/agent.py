@@ -150,7 +150,7 @@ class Agent(CompiledAgent, Saveable):
             >>> agent.rounds
             8
         """
-        log.learn(self._driver, self._engine.codec(), actions, observations, counts)
+        log.learn(self._driver, self._engine, actions, observations, counts)
 
     def forget(self, arms: Any = None) -> None:
         """Put some arms back at their prior, as if they had never been played. By default, forget everything.

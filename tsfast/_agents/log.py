@@ -12,6 +12,7 @@ import numpy as np
 from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.driver import Driver
+from tsfast._engines.roles.selector import Selector
 from tsfast._problems.codec import Codec
 from tsfast._storage import snapshot
 
@@ -20,7 +21,8 @@ from . import rows
 SECONDS_A_CALL = 0.05  # Ctrl-C is heard between two calls
 
 
-def learn(driver: Driver, codec: Codec, actions: Any, observations: Any, counts: Any) -> None:
+def learn(driver: Driver, engine: Selector[Any], actions: Any, observations: Any, counts: Any) -> None:
+    codec = engine.codec()
     _require_aligned(actions, observations, counts)
     given, actions = actions, _column("actions", codec.action_rows(actions))
     if not hasattr(given, "iloc"):
@@ -41,15 +43,17 @@ def learn(driver: Driver, codec: Codec, actions: Any, observations: Any, counts:
                 codec.round(action, observation)  # its errors say more
                 raise rows.refusal(status, action, observation)
 
-    with driver as kernel:
+    # Whether the prior can explain a row depends on those before it, so a bad one may be found only part of the way.
+    with driver as kernel, snapshot.undone_on_error(kernel) as put_back:
+        if kernel.objects is None:
+            driver.earlier = lambda: put_back(Driver(engine.kernel(), driver.space).kernel)
         teach(0, len(times), False)
-        with snapshot.undone_on_error(kernel):  # whether the prior can explain a row depends on those before it
-            start, step = 0, 1
-            while start < len(times):
-                began = time.monotonic()
-                teach(start, start + step, True)
-                start += step
-                step = step * 2 if time.monotonic() < began + SECONDS_A_CALL else max(step // 2, 1)
+        start, step = 0, 1
+        while start < len(times):
+            began = time.monotonic()
+            teach(start, start + step, True)
+            start += step
+            step = step * 2 if time.monotonic() < began + SECONDS_A_CALL else max(step // 2, 1)
 
 
 def _require_aligned(*columns: Any) -> None:

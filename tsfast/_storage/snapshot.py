@@ -11,7 +11,7 @@ from __future__ import annotations
 import contextlib
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -84,17 +84,22 @@ def durable_arrays(kernel: Kernel) -> dict[str, np.ndarray]:
 
 
 @contextlib.contextmanager
-def undone_on_error(kernel: Kernel) -> Iterator[None]:
-    """Put the kernel's arrays back as they were, if the block raises."""
+def undone_on_error(kernel: Kernel) -> Iterator[Callable[[Kernel], Kernel]]:
+    """Put the kernel's arrays back as they were, if the block raises. Yields what does so, to it or to a new one."""
     is_whole = sum(array.nbytes for array in kernel.store.arrays.values()) <= MOST_BYTES_KEPT
     kept = {name: array.copy() for name, array in (kernel.store.arrays if is_whole else durable_arrays(kernel)).items()}
-    try:
-        yield
-    except BaseException:
-        kernel.reserve({name: array.shape for name, array in kept.items()})
-        _copy(kernel, kept)
+
+    def put_back(target: Kernel) -> Kernel:
+        target.reserve({name: array.shape for name, array in kept.items()})
+        _copy(target, kept)
         if not is_whole:
-            kernel.resume()
+            target.resume()
+        return target
+
+    try:
+        yield put_back
+    except BaseException:
+        put_back(kernel)
         raise
 
 

@@ -18,6 +18,7 @@ class Driver:
     kernel: Kernel
     space: Space
     chooser: Chooser | None
+    earlier: Callable[[], Kernel] | None
     def __init__(self, kernel: Kernel, space: Space) -> None: ...
     @property
     def rounds(self) -> int: ...

@@ -22,6 +22,8 @@ cdef class Driver:
     cdef uint64_t own_lock
     cdef object locks
     cdef bint is_large
+    # Inside `with driver`, or else None: gives a copy of the kernel as it was, for a signal handler to read.
+    cdef public object earlier
 
     # Each returns a Status. A mask needs a chooser, and gives BAD_ACTION if it allows nothing; NULL allows everything.
     cdef int select_into(self, const uint8_t* mask, int64_t* action) noexcept nogil

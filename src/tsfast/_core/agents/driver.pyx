@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from tsfast._core.agents.lock cimport NESTED, ORPHANED, TAKEN, acquire, release
+from tsfast._core.agents.lock cimport NESTED, ORPHANED, REENTERED, TAKEN, acquire, release
 from tsfast._core.agents.plain cimport as_tuple, read_count, read_mask, read_places, read_round
 from tsfast._core.base.rng cimport next_bits
 from tsfast._core.base.space cimport SCALAR, SHORTENED
@@ -194,6 +194,8 @@ cdef class Driver:
     def read(self, function, *arguments):
         """`function(kernel, *arguments)`, with other threads kept out. It must leave the kernel's store as it is."""
         cdef int turn = acquire(self.lock, forks, True)
+        if turn == REENTERED and self.earlier is not None:
+            return function(self.earlier(), *arguments)
         if turn != TAKEN and turn != NESTED:
             raise refused_turn(self)
         try:
@@ -209,6 +211,7 @@ cdef class Driver:
         return self.kernel
 
     def __exit__(self, *_):
+        self.earlier = None
         release(self.lock)
 
 
