@@ -151,6 +151,7 @@ cdef void choose_largest(
 cdef class Sets(Optimiser):
     """Set i is `arms[first[i]:first[i + 1]]`, ascending. `ranking` lists the sets in lexicographic order."""
 
+    cdef readonly Py_ssize_t n_entries  # in all the sets together
     cdef const int64_t[::1] first, arms, ranking
     cdef double[::1] sums, room
 
@@ -158,7 +159,7 @@ cdef class Sets(Optimiser):
         lengths = np.diff(first)
         Optimiser.__init__(self, n_arms, lengths.max(), costs)
         self.varies = lengths.min() < self.width
-        self.first, self.arms, self.ranking = first, arms, ranking
+        self.first, self.arms, self.ranking, self.n_entries = first, arms, ranking, len(arms)
         self.sums, self.room = np.empty(len(lengths)), np.empty(n_arms)
 
     cdef bint best(self, Rng* rng, const double* gains, int64_t* action) noexcept nogil:

@@ -11,7 +11,8 @@ from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
 
-from tsfast._core.actions.subsets import Subsets
+from tsfast._core.actions.paths import Paths
+from tsfast._core.actions.subsets import Sets, Subsets
 
 from tsfast._core.actions.optimiser cimport Optimiser, length_of
 from tsfast._core.actions.sorting cimport sort_by_gain
@@ -20,7 +21,7 @@ from tsfast._core.arms.cells cimport (
     BANDS, LOG_ERROR, UNIT, Band, Place, all_edges, band_of, draw_given, gamma_bands, is_remainder, place_of
 )
 from tsfast._core.arms.marginals cimport BernoulliMarginals
-from tsfast._core.arms.tuning cimport BAR_RATE, BAR_SPREADS, UNTABLED_WORK, bracket_work
+from tsfast._core.arms.tuning cimport BAR_RATE, BAR_SPREADS, QUICK_ENTRIES, QUICK_LENGTH, UNTABLED_WORK, bracket_work
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.base.rng cimport Rng, uniform
 from tsfast._core.problems.arm_world cimport ArmWorld
@@ -43,11 +44,18 @@ cdef double LEAST_SHAPE = 1e-100, MOST_SHAPE = 1e9
 def brackets_for(marginals, Optimiser optimiser not None, breaks_ties, prior, store):
     if isinstance(optimiser, Subsets):
         kind = BetaBrackets if optimiser.width == 1 else SubsetBrackets
-    elif optimiser.is_matroid:
-        return None
-    else:
+    elif is_quick(optimiser):
         kind = SumBrackets
+    else:
+        return None
     return kind(marginals, optimiser, breaks_ties, prior, store)
+
+
+cdef bint is_quick(Optimiser optimiser) except -1:
+    """Whether asking it a second time costs less than drawing every arm. A search, a sort or a matching does not."""
+    if isinstance(optimiser, Sets):
+        return (<object>optimiser).n_entries <= QUICK_ENTRIES * optimiser.n_arms
+    return isinstance(optimiser, Paths) and not optimiser.clips and optimiser.width <= QUICK_LENGTH
 
 
 cdef class BetaBrackets(Brackets):
@@ -83,9 +91,11 @@ cdef class BetaBrackets(Brackets):
                 work += UNTABLED_WORK if LEAST_SHAPE < shape_at(self, at) < MOST_SHAPE else INFINITY
         return work
 
-    cdef void note(self, Py_ssize_t arm) noexcept nogil:
-        place(self, 2 * arm)
-        place(self, 2 * arm + 1)
+    cdef void note(self, Py_ssize_t arm, int64_t plays, double total) noexcept nogil:
+        cdef Py_ssize_t at = (2 * arm + (total > 0)) ^ self.flip
+        place(self, at)
+        if plays > 1:
+            place(self, at ^ 1)
 
     cdef void choose(self, Rng* rng, int64_t* action) noexcept nogil:
         action[0] = choose_one(self, rng)
@@ -263,11 +273,11 @@ cdef inline Py_ssize_t list_above_bar(SubsetBrackets self, Rng* rng) noexcept no
 
 cdef inline int64_t propose_listed(SubsetBrackets self, Py_ssize_t n, int64_t* action) noexcept nogil:
     """A key's rank is the number of higher keys. Counting them has no branch, and fills vector registers."""
-    cdef int32_t keys[RANKED]
+    cdef int32_t keys[RANKED + LANES]
     cdef int32_t ranks[RANKED]
     cdef int64_t arms[RANKED]
     cdef Py_ssize_t i, block, taken = 0, width = self.optimiser.width
-    memset(keys, 0, sizeof(keys))
+    memset(keys + n, 0, LANES * sizeof(int32_t))
     for i in range(n):
         keys[i] = self.highs[self.listed[i]] + (RANKED - 1 - <int32_t>i)
     for block in range((n + LANES - 1) // LANES):
@@ -275,7 +285,8 @@ cdef inline int64_t propose_listed(SubsetBrackets self, Py_ssize_t n, int64_t* a
     for i in range(n):
         arms[ranks[i]] = self.listed[taken] = self.listed[i]
         taken += ranks[i] < width
-    memcpy(action, &arms[0] if self.optimiser.is_ordered else &self.listed[0], width * sizeof(int64_t))
+    for i in range(width):
+        action[i] = arms[i] if self.optimiser.is_ordered else self.listed[i]
     return self.highs[arms[width]]
 
 

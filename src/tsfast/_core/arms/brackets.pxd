@@ -27,7 +27,7 @@ cdef class Brackets:
     cdef double rebuild(self) noexcept nogil
 
     # Call this whenever the marginals learn, or else `rebuild` before the next round.
-    cdef void note(self, Py_ssize_t arm) noexcept nogil
+    cdef void note(self, Py_ssize_t arm, int64_t plays, double total) noexcept nogil
 
     cdef void choose(self, Rng* rng, int64_t* action) noexcept nogil
 

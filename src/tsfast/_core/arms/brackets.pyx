@@ -35,7 +35,7 @@ cdef class Brackets:
     cdef double rebuild(self) noexcept nogil:
         return bracket_work(self.marginals.n_arms, 1, False)
 
-    cdef void note(self, Py_ssize_t arm) noexcept nogil:
+    cdef void note(self, Py_ssize_t arm, int64_t plays, double total) noexcept nogil:
         pass
 
     cdef void choose(self, Rng* rng, int64_t* action) noexcept nogil:
@@ -51,7 +51,7 @@ cdef class Brackets:
             self.choose(rng, &arm)
             outcome = world.family.draw(rng, arm, world.means[arm])
             self.marginals.add(arm, 1, outcome)
-            self.note(arm)
+            self.note(arm, 1, outcome)
             score_round(world, arm, outcome)
 
 

@@ -19,7 +19,9 @@ cdef enum:
     CELLS = 256
     SPARE = 8                   # the most bytes that stand for the remainder, in a row that has cells
     STRIDE = CELLS + 2 * SPARE  # a row's share of the edges
-    OWN_ROWS_BELOW = 128        # whole and half shapes below this have rows of their own, with a remainder of one byte
+    # Whole and half shapes below this have rows of their own, with a remainder of one byte. Above it, two bands share
+    # a row, which spares the cache: few arms get there, but each passes through many rows.
+    OWN_ROWS_BELOW = 128
     NORMAL = 2                  # the row's number. Those before it have no cells, and the Gamma's come after it.
     N_ROWS = NORMAL + 1 + BANDS + 2 * OWN_ROWS_BELOW
     HAT_UNIT = 1 << 19          # the hat's areas are rounded up to whole numbers of 1 / HAT_UNIT
@@ -86,8 +88,9 @@ cdef const Band* gamma_bands() noexcept:
     for i in range(BANDS):
         band, least, most = &GAMMA_BANDS[i], least_shape(i), least_shape(i + 1)
         band.log, band.rise = <int32_t>floor(UNIT * log(least)), <int32_t>(UNIT * log(most / least))
-        number += 1
-        fill(number, least, most)
+        if least < OWN_ROWS_BELOW or i % 2 == 0:
+            number += 1
+            fill(number, least, most if least < OWN_ROWS_BELOW else least_shape(i + 2))
         write_starts(number, band.starts[1])
         if least < OWN_ROWS_BELOW and 2 * least == floor(2 * least):
             number += 1
@@ -135,8 +138,9 @@ cdef int32_t lay_cells(Row* row, double least, double most, double* areas) noexc
     """
     cdef double base = row.log_peak - SAFETY
     cdef double growth = (0.5 + 1 / (12 * least)) / least  # bounds the derivative of `log_peak`, log - digamma
-    cdef double y = row.edges[0] * (1.0 / UNIT), here = depth(row, y), level = base - most * here, height = exp(level)
-    cdef double flat = AREA / height, aim = flat / 2, width, slope, ahead, excess, rise, next_height
+    cdef double y = row.edges[0] * (1.0 / UNIT), deepest = depth(row, y), level = base - most * deepest
+    cdef double height = exp(level), flat = AREA / height, aim = flat / 2, lack = 0
+    cdef double width, slope, ahead, bend, excess, rise, next_height
     cdef int32_t n, units
     for n in range(CELLS - 1):
         while True:
@@ -151,15 +155,16 @@ cdef int32_t lay_cells(Row* row, double least, double most, double* areas) noexc
                 break
             aim *= 1.1
         row.edges[n + 1], row.slopes[n] = row.edges[n] + units, <float>slope
-        # How far the log-density of any shape in the band can lie above the cell's: by the curve's start, by its
-        # straightness, by its rounding, and by the band's width.
-        excess = base - most * here - level + most * (1 if row.least == 0 else ahead + 1 + y + aim) * aim * aim / 8
-        rise = slope * width
-        y, level, next_height = y + width, level + rise, height * nearly_exp(rise)
-        ahead = depth(row, y)
-        excess += max(height, next_height) * (1.0 * CELLS / UNIT) + 1e-5 + (most - least) * max(growth, here, ahead)
+        bend, rise = most * (1 if row.least == 0 else ahead + 1 + y + aim), slope * width
+        next_height = height * nearly_exp(rise)
+        # How far the log-density of any shape in the band can lie above the cell's: by what the curve lacks at its
+        # start, by its straightness, by the rounding of its end, and by the band's width.
+        excess = lack + bend * aim * aim / 8 + max(height, next_height) * (1.0 * CELLS / UNIT) + 1e-5
+        excess += (most - least) * max(growth, deepest, ahead)
         areas[n] = AREA * excess * (1 + excess)
-        height, here, flat = next_height, ahead, AREA / next_height
+        lack = (aim - width) * (lack * (1 / aim) + bend * width / 2)
+        deepest += (ahead - deepest) * width * (1 / aim)  # bounds the depth at the next cell's start, by convexity
+        y, level, height, flat = y + width, level + rise, next_height, AREA / next_height
         aim = 1.02 * (width * (1 - rise) if fabs(rise) < 0.1 else flat / (1 + max(rise, 0.0) / 2))
     return CELLS - 1
 

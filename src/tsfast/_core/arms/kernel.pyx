@@ -190,7 +190,7 @@ cdef inline void learn(ArmsKernel self, Py_ssize_t arm, int64_t plays, double to
     if self.state.holds:
         note(self.plan, arm, plays, total)
     elif self.state.is_bracketed:
-        self.brackets.note(arm)
+        self.brackets.note(arm, plays, total)
 
 
 cdef inline bint has_plan(ArmsKernel self) noexcept nogil:

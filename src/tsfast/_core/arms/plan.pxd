@@ -36,7 +36,7 @@ cdef struct State:
     int64_t drifted           # whether the leases proved too short
     double budget             # the work left before the next plan
     int64_t is_bracketed      # whether a round without a plan uses brackets
-    double plain_work         # of such a round
+    double plain_work         # what a round under a plan must cost less than
     Aim aim
 
 

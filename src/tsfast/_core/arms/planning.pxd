@@ -14,6 +14,8 @@ from tsfast._core.arms.tuning cimport (
     next_stretch,
     planned_work,
     rounds_until_stale,
+    waiting_work,
+    work_to_beat,
 )
 
 
@@ -28,15 +30,16 @@ cdef inline bint is_due(State* state) noexcept nogil:
 
 cdef inline void postpone(State* state, double work, Py_ssize_t n_arms) noexcept nogil:
     """The next plan waits until one that takes this much work has been paid for."""
-    cdef double round_work = state.plain_work / 3 if state.is_bracketed and not state.holds else n_arms
-    state.left = <int64_t>rounds_until_stale(state.rounds, work, round_work)
+    cdef double share = waiting_work(state.plain_work, n_arms) if state.is_bracketed and not state.holds else n_arms
+    state.left = <int64_t>rounds_until_stale(state.rounds, work, share)
     state.budget = PLANS_SHARE * work
 
 
 cdef inline void choose_plain_round(State* state, Brackets brackets, Py_ssize_t n_arms) noexcept nogil:
     """Bring the brackets up to date, and use them where there is no plan if they are quicker than drawing every arm."""
     cdef double work = INFINITY if brackets is None else brackets.rebuild()
-    state.is_bracketed, state.plain_work = work < n_arms + ROUND_WORK, min(work, n_arms + ROUND_WORK)
+    state.is_bracketed = work < n_arms + ROUND_WORK
+    state.plain_work = work_to_beat(work, n_arms, 1 if brackets is None else brackets.optimiser.width)
 
 
 cdef inline void make_plan(Cuts cuts, bint are_subsets) noexcept nogil:

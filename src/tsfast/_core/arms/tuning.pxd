@@ -14,6 +14,8 @@ cdef enum:
     PLANS_SHARE = 32     # a plan stands until its rounds have cost this many times what it did, or have grown stale
     SHORTEST_BLOCK = 8   # fewer rounds than this are cheaper singly than by binomials
     UNTABLED_WORK = 3    # to bracket a shape that has no cells
+    QUICK_ENTRIES = 6    # brackets pay on a list of sets with at most so many entries for each arm,
+    QUICK_LENGTH = 100   # and on acyclic paths of at most so many edges
 
 cdef extern from *:
     const double BAR_RATE "0.125"   # the weight of each round in the running mean and spread of the best key left out
@@ -91,6 +93,19 @@ cdef inline double rounds_until_stale(double rounds, double work, double round_w
 cdef inline double bracket_work(Py_ssize_t n_arms, Py_ssize_t width, bint are_sums) noexcept nogil:
     """Of a round that brackets every arm."""
     return ROUND_WORK + n_arms / 2.0 if are_sums else 1.3 + 0.7 * width + n_arms / 8.0
+
+
+cdef inline double work_to_beat(double bracketed, Py_ssize_t n_arms, Py_ssize_t width) noexcept nogil:
+    """What a plan's `planned_work` must be under. That is set high for several arms, so their brackets' work is too.
+
+    Otherwise long cascades gave up plans that were twice as quick.
+    """
+    return min(bracketed + (width > 1) * 2 * ROUND_WORK, n_arms + ROUND_WORK)
+
+
+cdef inline double waiting_work(double to_beat, Py_ssize_t n_arms) noexcept nogil:
+    """What a bracketed round pays towards the next plan. Where brackets are much the quicker, early plans all fail."""
+    return to_beat / (6 if to_beat <= n_arms + 1 else 1.5)
 
 
 cdef inline int64_t fused_rounds(Py_ssize_t n_arms) noexcept nogil:

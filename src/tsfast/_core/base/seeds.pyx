@@ -115,6 +115,17 @@ cdef struct Pcg:
 cdef Wide PCG_MULTIPLIER = Wide(0x2360ed051fc65da4ULL, 0x4385df649fccf645ULL)
 
 
+cdef double quick_beta(bitgen_t* source, double a, double b) noexcept nogil:
+    """For a uniform prior, NumPy raises two uniforms to the power 1, which takes a tenth of a run of 100 rounds."""
+    cdef double x = 0, total = 0
+    if a != 1 or b != 1:
+        return random_beta(source, a, b)
+    while not 0 < total <= 1:
+        x = source.next_double(source.state)
+        total = x + source.next_double(source.state)
+    return x / total
+
+
 cdef class Draws:
     """From one `Generator`. The parameters are trusted to be in range, as a prior's are."""
 
@@ -130,7 +141,7 @@ cdef class Draws:
         return self.rows(random_uniform, np.zeros(n), np.ones(n))
 
     def beta(self, a, b):
-        return self.rows(random_beta, a, b)
+        return self.rows(quick_beta, a, b)
 
     def normal(self, mean, sd):
         return self.rows(random_normal, mean, sd)
