@@ -22,6 +22,7 @@ from ._policies.custom import CustomPolicy
 from ._policies.exploring import EpsilonGreedy
 from ._policies.forgetting import Forgetting
 from ._policies.indexed import CKLUCB, CUCB, IMED, KLUCB, MOSS, UCB1, BayesUCB, IndexPolicy
+from ._policies.top_two import TopTwo
 from ._problems.arms.bandit import Bandit
 from ._problems.arms.cascade import CascadeProblem
 from ._problems.arms.combinatorial import CombinatorialProblem
@@ -96,6 +97,7 @@ __all__ = [
     "SubsetProblem",
     "TableProblem",
     "Thompson",
+    "TopTwo",
     "Truths",
     "__version__",
     "analyze",

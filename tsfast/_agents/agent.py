@@ -98,8 +98,7 @@ class Agent(CompiledAgent, Saveable):
     def _select_among(self, allowed: Allowed | None) -> Any:
         assert allowed is not None
         if allowed.mask is None or not self._has_chooser():
-            vector = self._engine.choose(self._driver.draw_values(), allowed, self._driver.bits())
-            return self._problem._codec.action(vector.tolist())
+            return self._problem._codec.action(self._engine.select_among(self._driver, allowed).tolist())
         action = self._driver.select(None, allowed.mask)
         if action is None:
             raise allowed.too_few()

@@ -8,7 +8,6 @@ from . import (  # noqa: F401
     compiled,
     custom,
     decoupled,
-    exploring,
     filter,
     forgetting,
     independent,
@@ -18,6 +17,7 @@ from . import (  # noqa: F401
     listed,
     propagation,
     scheduling,
+    wrapping,
 )
 from .base import Engine
 from .registry import engine_for

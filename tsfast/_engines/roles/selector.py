@@ -6,6 +6,7 @@ import numpy as np
 
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ActionChooser, Chooser
+from tsfast._core.agents.driver import Driver
 from tsfast._problems.available import Allowed, Mask
 from tsfast._problems.codec import Codec
 
@@ -31,6 +32,10 @@ class Selector(KernelMaker[KernelT]):
         """Finds the best action that a mask allows, in compiled code. Without one, `choose` does."""
         codec = self.problem._codec
         return ActionChooser(codec.vectors(), codec.n_arms or 0, self.ties == "random")
+
+    def select_among(self, driver: Driver, allowed: Allowed) -> Ints:
+        """The vector of an agent's next action, where no chooser serves."""
+        return self.choose(driver.draw_values(), allowed, driver.bits())
 
     def choose(self, values: Floats, allowed: Allowed, bits: np.ndarray) -> Ints:
         """The vector of the best allowed action. `bits` are four random words, for ties."""

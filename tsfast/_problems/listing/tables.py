@@ -90,14 +90,14 @@ class Tables:
         return totals
 
     def best(self, ties: str) -> BestActions:
-        return self._cache.get(ties, lambda: self._best_among(np.arange(self.n_actions), ties))
+        return self._cache.get(ties, lambda: self.best_among(np.arange(self.n_actions), ties))
 
     def are_best(self, ranks: Ints) -> NDArray[np.bool_]:
         """`[particle, action]`, from the ranks of those actions' columns, in tables that are not sharp."""
         floor_of = self._cache.get("floors by rank", lambda: self._bands[np.argsort(self.rank), 0])
         return ranks >= floor_of[ranks].max(axis=1, keepdims=True)
 
-    def _best_among(self, allowed: Ints, ties: str) -> BestActions:
+    def best_among(self, allowed: Ints, ties: str) -> BestActions:
         def tick(particles: int, sets: int, entries: int) -> None:
             bar.show(particles)
             if others + 8 * (entries + sets) > self._limit:
@@ -133,7 +133,7 @@ class Tables:
 
     def action_probabilities(self, posterior: Floats, ties: str, allowed: Ints | None = None) -> Floats:
         """`allowed` lists ascending actions, at least one, to which each particle's choice is kept."""
-        best = self.best(ties) if allowed is None else self._best_among(allowed, ties)
+        best = self.best(ties) if allowed is None else self.best_among(allowed, ties)
         sizes = np.diff(best.start)
         shares = np.bincount(best.set_of, posterior, len(sizes)) / sizes
         return np.bincount(best.actions, np.repeat(shares, sizes), self.n_actions).astype(np.float64)

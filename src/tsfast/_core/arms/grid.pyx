@@ -19,7 +19,8 @@ cdef class GridMarginals(BernoulliMarginals):
     cdef const double[::1] keys, log_prior
     cdef const double[:, ::1] log_likelihood  # [level, outcome]
     # Worked out from the counts on demand, relative to each arm's mode.
-    cdef double[::1] log_weights, weights, cumulative
+    cdef readonly double[::1] log_weights
+    cdef double[::1] weights, cumulative
     cdef int64_t[::1] mode
     cdef uint8_t[::1] is_fresh
 

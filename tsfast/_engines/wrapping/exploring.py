@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ActionChooser, Chooser
+from tsfast._core.agents.driver import Driver
 from tsfast._core.agents.exploring import (
     ExploringChances,
     ExploringChooser,
@@ -24,39 +23,32 @@ from tsfast._policies.exploring import EpsilonGreedy, Greedy
 from tsfast._policies.indexed import CUCB
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
-from tsfast._problems.codec import Codec
 from tsfast._problems.structures.trees import spanning_trees
 
-from .base import Engine
-from .registry import engine_for, register
-from .roles.simulator import Slowness, numbers
+from ..registry import engine_for, register
+from ..roles.simulator import Slowness, numbers
+from .base import WrappingEngine
 
 
 @register
-class ExploringEngine(Engine[ExploringKernel]):
+class ExploringEngine(WrappingEngine):
     runs, serves = "EpsilonGreedy(...)", "actions that can be drawn uniformly"
-    can_skip = False
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:
         return isinstance(policy, EpsilonGreedy)
-
-    @classmethod
-    def fits(cls, problem: Problem) -> bool:
-        return True
 
     def __init__(self, problem: Problem, policy: EpsilonGreedy) -> None:
         super().__init__(problem, policy)
         arms, self.epsilon = problem._arms, policy.epsilon
         by_arm = arms is not None and arms.sees_arms and not arms.is_classic
         try:
-            self.inner = inner = engine_for(problem, policy.policy or (CUCB(0.0) if by_arm else Greedy()))
+            inner = engine_for(problem, policy.policy or (CUCB(0.0) if by_arm else Greedy()))
         except ValueError as error:
             advice = "" if policy.policy else ", or give it a policy that needs no list, such as Thompson()"
             raise type(error)(f"in {policy}, {error}{advice}") from None
         self.name = f"EpsilonGreedy around {inner.name}" if policy.policy else "EpsilonGreedy"
-        self.exact, self.holds_gil, self.has_diagnostics = inner.exact, inner.holds_gil, inner.has_diagnostics
-        self.needs_steady_runs, self.run_kernel_recommends = inner.needs_steady_runs, inner.run_kernel_recommends
+        self.wrap(inner)
         # A run kernel whose actions are one integer numbers them, unless that integer might be an action's one arm.
         self._has_run_form = arms is None or arms.is_classic or arms.size > 1
         self.pools, self.allots = inner.pools and self._has_run_form, inner.allots
@@ -78,9 +70,6 @@ class ExploringEngine(Engine[ExploringKernel]):
     def kernel(self) -> ExploringKernel:
         return ExploringKernel(self.inner.kernel(), self.lottery(), self.epsilon)
 
-    def layout(self) -> str:
-        return self.inner.layout()
-
     # For a job.
 
     @property
@@ -100,41 +89,21 @@ class ExploringEngine(Engine[ExploringKernel]):
     def world(self, truth: Floats) -> World:
         return self.inner.world(truth) if self._has_run_form else self.plain_world(truth)
 
-    def plain_world(self, truth: Floats, samples: list[Any] | None = None) -> World:
-        return self.inner.plain_world(truth, samples)
-
     def chances(self, kernel: ExploringKernel) -> Chances | None:
         inner = self.inner.chances(kernel.inner)
         return None if inner is None else ExploringChances(inner, self.epsilon)
 
-    def run_bytes(self) -> int:
-        return self.inner.run_bytes()
-
-    def peak_bytes(self) -> int:
-        return self.inner.peak_bytes()
-
-    def report(self, plays: Ints) -> dict[str, np.ndarray]:
-        return self.inner.report(plays)
-
-    def diagnostics(self, kernel: ExploringKernel) -> dict[str, np.ndarray]:
-        return self.inner.diagnostics(kernel.inner)
-
     # For an agent.
-
-    def codec(self) -> Codec:
-        return self.inner.codec()
-
-    def scratch_bytes(self) -> int:
-        return self.inner.scratch_bytes()
 
     def chooser(self) -> Chooser | None:
         inner = self.inner.chooser()
         return None if inner is None else ExploringChooser(inner, self.lottery(), self.epsilon)
 
-    def choose(self, values: Floats, allowed: Allowed, bits: np.ndarray) -> Ints:
-        if (int(bits[3]) >> 11) * 2.0**-53 < self.epsilon:
-            return allowed.vectors()[int(bits[2]) % len(allowed.vectors())]
-        return self.inner.choose(values, allowed, bits)
+    def select_among(self, driver: Driver, allowed: Allowed) -> Ints:
+        bits = driver.bits()
+        if (int(bits[0]) >> 11) * 2.0**-53 < self.epsilon:
+            return allowed.vectors()[int(bits[1]) % len(allowed.vectors())]
+        return self.inner.select_among(driver, allowed)
 
     def action_probabilities(self, kernel: ExploringKernel, allowed: Allowed | None) -> Floats:
         among = allowed or self.everything()
@@ -142,28 +111,3 @@ class ExploringEngine(Engine[ExploringKernel]):
         if self.epsilon == 1:
             return even
         return self.epsilon * even + (1 - self.epsilon) * self.inner.action_probabilities(kernel.inner, allowed)
-
-    def posterior(self, kernel: ExploringKernel) -> Floats:
-        return self.inner.posterior(kernel.inner)
-
-    def marginals(self, kernel: ExploringKernel) -> list[Any]:
-        return self.inner.marginals(kernel.inner)
-
-    @property
-    def means_are_by_arm(self) -> bool:
-        return self.inner.means_are_by_arm
-
-    def mean_rewards(self, kernel: ExploringKernel) -> Floats:
-        return self.inner.mean_rewards(kernel.inner)
-
-    def recommend(self, kernel: ExploringKernel) -> Ints:
-        return self.inner.recommend(kernel.inner)
-
-    def forget_all(self, kernel: ExploringKernel) -> None:
-        self.inner.forget_all(kernel.inner)
-
-    def rows_of(self, arms: Any) -> Ints | None:
-        return self.inner.rows_of(arms)
-
-    def forget_rows(self, kernel: ExploringKernel, rows: Ints) -> None:
-        self.inner.forget_rows(kernel.inner, rows)
