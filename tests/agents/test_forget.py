@@ -100,6 +100,16 @@ def test_a_joint_gaussian_keeps_the_joint_law_of_the_other_arms(policy, arms):
         ts.Agent(problem, ts.Forgetting(policy, window=5)).forget(arms)
 
 
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_one_agent_of_a_batch_forgets_alone(rule):
+    batch = ts.AgentBatch(ts.Bandit(2), 3, wrapped(None, rule), seed=0)
+    batch.update([1, 1, 1], [1, 1, 1])
+    batch[0].forget(1)
+    batch[2].forget()
+    np.testing.assert_allclose(batch.means()[:, 1], [1 / 2, 2 / 3, 1 / 2])
+    np.testing.assert_allclose(batch.action_probabilities()[:, 1], [1 / 2, 2 / 3, 1 / 2], atol=1e-8)
+
+
 def test_arms_may_be_edges_and_actions_may_stand_for_arms():
     edges = [("a", "b"), ("b", "c"), ("a", "c")]
     agent = ts.Agent(ts.CombinatorialProblem(ts.BetaPrior(3), ts.spanning_trees(edges), "full"))

@@ -162,7 +162,8 @@ class Agent(CompiledAgent, Saveable):
 
         Raises:
             ValueError: If an arm is unknown, or the policy cannot tell one arm's evidence from another's: under a
-                prior that ties arms together, where a round shows only a sum or a maximum, or in your own policy.
+                prior that ties arms together, where a round shows only a sum or a maximum, or in your own policy. A
+                joint Gaussian can, unless it is under `Forgetting`.
 
         Examples:
             >>> agent = ts.Agent(ts.Bandit(2))
