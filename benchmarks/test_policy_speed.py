@@ -1,6 +1,7 @@
 """Short runs of the built-in rivals of Thompson sampling, against a plain Numba loop of each on each family."""
 
 import ctypes
+import itertools
 import math
 
 import baselines
@@ -111,12 +112,7 @@ def greedy_loop(family, means, horizon, rng):
         seen[arm] = totals[arm] / plays[arm]
 
 
-POLICIES = {
-    "IMED": (ts.IMED(), imed_loop),
-    "MOSS": (ts.MOSS(), moss_loop),
-    "BayesUCB": (ts.BayesUCB(), bayes_loop),
-    "EpsilonGreedy": (ts.EpsilonGreedy(), greedy_loop),
-}
+LOOPS = {"IMED": imed_loop, "MOSS": moss_loop, "BayesUCB": bayes_loop, "EpsilonGreedy": greedy_loop}
 
 
 def ours(family, policy, horizon, runs):
@@ -143,28 +139,33 @@ def each_run(loop, family, truths, horizon, rng):
 
 def looped(name, family, truths, horizon):
     rng, number = np.random.default_rng(0), list(PRIORS).index(family)
-    loop = ucb1_loop if name == "UCB1" else POLICIES[name][1]
+    loop = ucb1_loop if name == "UCB1" else LOOPS[name]
     loop = bernoulli_imed_loop if (name, family) == ("IMED", "Bernoulli") else loop
     each_run(loop, number, truths[:1], 1, rng)  # compiles it
     return lambda: each_run(loop, number, truths, horizon, rng)
 
 
-def race(measure, ratio, size, name, policy, family, at_least):
-    horizon, runs = size((1000, 20 if name == "BayesUCB" and family != "Gaussian" else 1000), (20, 2))
-    label = f"{name} round of 1,000, 10 {family} arms"
-    truths = measure(f"a {label}", ours(family, policy, horizon, runs), horizon * runs, repeats=3).truths
-    measure(f"Numba {label}", looped(name, family, np.array(truths), horizon), horizon * runs, repeats=3)
-    ratio(f"a {label}", f"Numba {label}", at_least=at_least)
+CASES = [("UCB1", "Bernoulli"), *itertools.product(LOOPS, PRIORS)]
 
 
-def test_short_runs_of_ucb1(measure, ratio, size):
-    race(measure, ratio, size, "UCB1", ts.UCB1(), "Bernoulli", 1.5)
+def short_runs(size, name, family):
+    """A label, the horizon and the runs."""
+    runs = 20 if name == "BayesUCB" and family != "Gaussian" else 1000
+    return f"{name} round of 1,000, 10 {family} arms", *size((1000, runs), (20, 2))
 
 
-@pytest.mark.parametrize("family", PRIORS)
-@pytest.mark.parametrize("name", POLICIES)
-def test_no_policy_is_slower_than_its_loop(measure, ratio, size, name, family):
-    race(measure, ratio, size, name, POLICIES[name][0], family, 1)
+@pytest.mark.parametrize(("name", "family"), CASES)
+def test_numba_baseline(measure, size, name, family):
+    label, horizon, runs = short_runs(size, name, family)
+    truths = np.array(ours(family, None, 1, runs)().truths)  # one seed gives every policy the same
+    measure(f"Numba {label}", looped(name, family, truths, horizon), horizon * runs, repeats=3)
+
+
+@pytest.mark.parametrize(("name", "family"), CASES)
+def test_short_runs(measure, ratio, size, name, family):
+    label, horizon, runs = short_runs(size, name, family)
+    measure(f"a {label}", ours(family, getattr(ts, name)(), horizon, runs), horizon * runs, repeats=3)
+    ratio(f"a {label}", f"Numba {label}", at_least=1.5 if name == "UCB1" else 1)
 
 
 @pytest.mark.parametrize("family", PRIORS)
