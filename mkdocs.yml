@@ -4,10 +4,11 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+  navigation_depth: 2
 hooks:
   - docs/hooks.py
 exclude_docs: |
-  hooks.py
+  /*.py
   __pycache__/
 validation:
   omitted_files: warn

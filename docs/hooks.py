@@ -13,9 +13,11 @@ README = (ROOT / "README.md").read_text("utf-8")
 
 
 def on_config(config: Any) -> None:
-    """The README's table of pages is the navigation, so a page that it leaves out fails the build."""
-    pages = re.findall(r"\[([^]]+)\]\(docs/([\w-]+\.md)\)", README.partition("## Manual")[2])
-    config.nav = [{"Start": "index.md"}, *({title[0].upper() + title[1:]: page} for title, page in pages)]
+    """The README's tables of pages are the navigation, so a page that they leave out fails the build."""
+    config.nav = [{"Overview": "index.md"}]
+    for part, rows in re.findall(r"^\| (.*) \| \|\n((?:\|.*\n)+)", README.partition("## Manual")[2], re.MULTILINE):
+        pages = re.findall(r"\[([^]]+)\]\(docs/([\w-]+\.md)\)", rows)
+        config.nav.append({part: [{title[0].upper() + title[1:]: page} for title, page in pages]})
 
 
 def on_files(files: Files, config: Any) -> None:

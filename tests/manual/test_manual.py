@@ -2,19 +2,39 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+DRAW = runpy.run_path(str(ROOT / "docs" / "draw.py"))
+
+# Each job takes TICK seconds of this CPU clock, so a benchmark's verdict does not depend on the machine.
+STEADY_CLOCK = """
+import os, time, tsfast
+now, real = [0.0], tsfast.simulate
+def process_time():
+    now[0] += 1e-6
+    return now[0]
+def simulate(*arguments, **options):
+    now[0] += float(os.environ["TICK"])
+    return real(*arguments, **options)
+time.process_time, tsfast.simulate = process_time, simulate
+"""
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def pictures(page):
+    return set(re.findall(r"img/(\w+\.png)\)", page.read_text("utf-8")))
 
 
 def run(command, folder):
@@ -25,9 +45,47 @@ def run(command, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_a_pages_python_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    run([sys.executable, "page.py"], tmp_path)
+def test_a_pages_python_runs_and_saves_the_pictures_that_it_shows(page, tmp_path):
+    assert len(DRAW["run"](page, tmp_path)) == len(blocks(page, "python"))
+    saved, shown = {file.name for file in tmp_path.glob("*.png")}, pictures(page)
+    assert saved <= shown
+    scripts = "".join(example.read_text("utf-8") for example in EXAMPLES if example.name in page.read_text("utf-8"))
+    assert all(re.search(r'savefig\(f?"' + name.split("_")[0].removesuffix(".png"), scripts) for name in shown - saved)
+
+
+@pytest.mark.slow
+def test_redrawing_a_page_replaces_its_pictures_and_its_output(tmp_path):
+    (tmp_path / "img").mkdir()
+    page = tmp_path / "page.md"
+    text = (
+        "```python\nfrom PIL import Image\nprint('unshown')\n```\n\nText.\n\n"
+        "```python\nfor name in 'ab':\n    Image.new('RGB', (3, 2), 'red').save(name + '.png')\nprint('6 ± 1')\n```\n\n"
+        "```output\n{}\n```\n\n![Red](img/a.png)\n"
+    )
+    page.write_text(text.format("stale\nlines"), "utf-8")
+    DRAW["redraw"](page, tmp_path)
+    assert page.read_text("utf-8") == text.format("6 ± 1")
+    assert [file.name for file in (tmp_path / "img").iterdir()] == ["a.png"]
+    with Image.open(tmp_path / "img" / "a.png") as picture:
+        assert picture.convert("RGB").getpixel((2, 1)) == (255, 0, 0)
+
+
+def test_every_picture_is_shown_and_every_page_is_listed():
+    assert set().union(*map(pictures, PAGES)) == {file.name for file in (ROOT / "docs" / "img").iterdir()}
+    listed = re.findall(r"\(docs/(.*?\.md)\)", PAGES[0].read_text("utf-8").partition("## Manual")[2])
+    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
+
+
+@pytest.mark.slow
+def test_the_tracking_page_saves_and_compares_cpu_time(tmp_path):
+    pytest.importorskip("pytest_benchmark")
+    page = ROOT / "docs" / "tracking.md"
+    (tmp_path / "conftest.py").write_text(STEADY_CLOCK, "utf-8")
+    (tmp_path / "test_speed.py").write_text(blocks(page, "python")[0].replace("10_000", "100"), "utf-8")
+    save, compare = blocks(page, "sh")[0].splitlines()
+    run(["bash", "-ec", f"TICK=1 {save}"], tmp_path)
+    with pytest.raises(AssertionError, match=r"PercentageRegressionCheck: (99\.9|100\.0)"):
+        run(["bash", "-ec", f"TICK=2 {compare} >&2"], tmp_path)
 
 
 @pytest.mark.slow
