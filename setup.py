@@ -8,12 +8,14 @@ File times cannot serve, since pip builds in a new environment each time, and wo
 """
 
 import hashlib
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
@@ -42,6 +44,12 @@ SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize
 # portable passes agree bit for bit.
 FLAGS = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-O1", "-g1", *SANITIZERS] if CHECKED else ["-O3", "-g0"]
+TRANSLATE = """
+import json, sys
+from Cython.Compiler.Main import setuptools_main
+for sys.argv[1:] in json.load(sys.stdin):
+    setuptools_main()
+"""
 
 
 def digest(*parts: object) -> str:
@@ -96,14 +104,17 @@ class Build(build_ext):
         super().run()
         shutil.copy(PUBLIC_PXD, Path(self.get_ext_fullpath("tsfast.embed")).parent)  # where a cimport looks
 
+    def build_extensions(self) -> None:
+        self.kept = {ext.name: CACHE / f"{ext.name}-{self.digest_of(ext)}" for ext in self.extensions}
+        self.translate([ext for ext in self.extensions if not self.kept[ext.name].exists()])
+        super().build_extensions()
+
     def build_extension(self, ext: Extension) -> None:
-        built = Path(self.get_ext_fullpath(ext.name))
-        kept = CACHE / f"{ext.name}-{self.digest_of(ext)}"
+        built, kept = Path(self.get_ext_fullpath(ext.name)), self.kept[ext.name]
         if kept.exists():
             built.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(kept, built)
             return
-        ext.sources = [self.translate(ext)]
         super().build_extension(ext)
         CACHE.mkdir(parents=True, exist_ok=True)
         os.replace(shutil.copy(built, f"{kept}.{os.getpid()}"), kept)  # another build may share the folder
@@ -115,16 +126,26 @@ class Build(build_ext):
         files = [path for source in ext.sources for path in read_by(Path(source))]
         return digest(tools, DIRECTIVES, ext.define_macros, ext.extra_compile_args, ext.extra_link_args, *files)
 
-    def translate(self, ext: Extension) -> str:
-        """Run Cython in a process of its own, so that modules are translated in parallel too."""
-        target = Path(self.build_temp, *ext.name.split(".")).with_suffix(".c")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        options = [f"--generate-shared={target}"]
-        if ext.sources:
-            options = [f"--shared={SHARED}", f"--module-name={ext.name}", "-Isrc", "-o", str(target), *ext.sources]
-        directives = ",".join(f"{name}={value}" for name, value in DIRECTIVES.items())
-        subprocess.run([sys.executable, "-m", "cython", "-X", directives, *options], check=True)
-        return str(target)
+    def translate(self, extensions: list[Extension]) -> None:
+        """Replace each one's sources by C. A process takes many, since Cython is slower to start than to translate."""
+        directives, commands = ",".join(f"{name}={value}" for name, value in DIRECTIVES.items()), []
+        for ext in extensions:
+            target = Path(self.build_temp, *ext.name.split(".")).with_suffix(".c")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            options = [f"--generate-shared={target}"]
+            if ext.sources:
+                options = [f"--shared={SHARED}", f"--module-name={ext.name}", "-Isrc", "-o", str(target), *ext.sources]
+            commands.append(["-X", directives, *options])
+            ext.sources = [str(target)]
+
+        def run(share: list[list[str]]) -> None:
+            subprocess.run([sys.executable, "-c", TRANSLATE], input=json.dumps(share), text=True, check=True)
+
+        # The shared module is made under other settings, so it has a process to itself.
+        alone = [[command] for command, ext in zip(commands, extensions, strict=True) if ext.name == SHARED]
+        rest, count = [command for command in commands if [command] not in alone], int(self.parallel or 1)
+        with ThreadPoolExecutor(count + 1) as pool:
+            list(pool.map(run, filter(None, [*alone, *(rest[i::count] for i in range(count))])))
 
 
 modules = [
