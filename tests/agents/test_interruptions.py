@@ -32,6 +32,7 @@ def soon():
     signal.signal(signal.SIGVTALRM, before)
 
 
+@pytest.mark.slow
 @needs_timer
 def test_a_handler_saves_an_agent_as_it_was_before_a_log(soon, tmp_path):
     agent = ts.Agent(ts.SubsetProblem(ts.BetaPrior(10), 2, "max"), ts.Thompson(particles=2000), seed=0)
@@ -104,6 +105,7 @@ def interrupt():
     raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @needs_timer
 def test_a_batch_hears_ctrl_c_as_it_selects(soon, monkeypatch):
     monkeypatch.setattr("tsfast._core.agents.batch.PATIENCE", 0)

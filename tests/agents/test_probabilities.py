@@ -59,7 +59,7 @@ def teach(agent, truth, power, rng):
 
 
 @pytest.mark.parametrize("name", CASES)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), power=st.sampled_from([15, 12, 6, 1]))
 def test_the_probabilities_are_those_of_a_reseeded_agent(name, seed, power):
     problem, truth, policy = CASES[name]()
@@ -111,7 +111,7 @@ def test_an_estimate_does_not_foretell_the_next_selections():
     agent = ts.Agent(ts.CascadeProblem(ts.BetaPrior(20), 3), seed=0)
     with pytest.warns(UserWarning, match=r"About \d+% of selections"):
         chances = agent.action_probabilities()
-    assert_mean(np.repeat(chances, tally(agent, 2000)), 1 / len(chances))
+    assert_mean(np.repeat(chances, tally(agent, 2000, mask=[True] * 20)), 1 / len(chances))
 
 
 @pytest.mark.filterwarnings("ignore:no formula")

@@ -75,9 +75,13 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
 
     def action_probabilities(self, kernel: ArmsKernel, allowed: Allowed | None) -> Floats:
         size, limit = self.arms.size, self.problem.memory_limit
-        if allowed is None and self.arms.are_subsets and self.problem.actions:  # which refuses too many to list
-            chances = best_subsets(kernel.marginals, self.sign, size, None, limit)
-            return self.without_formula(kernel, self.everything()) if chances is None else chances
+        mask = None if allowed is None else allowed.mask
+        if self.arms.are_subsets and (allowed is None or mask is not None):  # the usual cases, which need no sorting
+            self.problem._codec.actions()  # which refuses too many to list
+            if allowed is not None:
+                allowed.indices()  # which refuses a mask that leaves none
+            if (chances := best_subsets(kernel.marginals, self.sign, size, mask, limit)) is not None:
+                return chances if allowed is None else self.spread(chances, allowed)
         allowed = allowed or self.everything()
         arms = self.arms_of(allowed)
         if arms is not None and (self.is_matroid or self.adds_up_fairly(kernel, arms)):
