@@ -87,7 +87,9 @@ def test_runs_follow_the_plain_loop(prior, shape):
 
 @pytest.mark.filterwarnings("ignore:no formula")
 @pytest.mark.parametrize(("prior", "shape"), PAIRS)
-def test_draws_under_a_plan_follow_the_posterior(prior, shape):
+def test_draws_under_a_plan_follow_the_posterior(prior, shape, monkeypatch):
+    for maker in ("beta.brackets_for", "gaussian.GaussianBrackets"):  # so early, brackets would be used instead
+        monkeypatch.setattr(f"tsfast._core.arms.{maker}", lambda *_: None)
     problem, rng = SHAPES[shape](PRIORS[prior]()), np.random.default_rng(0)
     agent = ts.Agent(problem, seed=0)
     for _ in range(150):  # enough for a plan, and few enough that its guards often fire
