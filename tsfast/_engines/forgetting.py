@@ -234,12 +234,12 @@ class ArmIndexEngine(Forgetful, index.ArmIndexEngine):
 
 
 @register
-class OneArmKLEngine(ArmIndexEngine, index.OneArmKLEngine):
+class UnscaledArmEngine(ArmIndexEngine, index.UnscaledArmEngine):
     pass
 
 
 @register
-class SumKLEngine(OverActions, index.SumKLEngine):
+class UnscaledSumEngine(OverActions, index.UnscaledSumEngine):
     def by_index(self) -> Any:
         return arms.ForgetfulIndex(self.rule, Subsets(len(self.vectors), 1), "full", self.formula())
 

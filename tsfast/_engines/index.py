@@ -151,7 +151,7 @@ def is_unscaled(policy: Policy) -> bool:
 
 
 @register
-class OneArmKLEngine(ArmIndexEngine):
+class UnscaledArmEngine(ArmIndexEngine):
     """With one arm a round and no range to scale from, `KLUCB` or `MOSS` has an index for each arm."""
 
     runs = IndexEngine.runs
@@ -166,7 +166,7 @@ class OneArmKLEngine(ArmIndexEngine):
 
 
 @register
-class SumKLEngine(IndexEngine):
+class UnscaledSumEngine(IndexEngine):
     """The same, where an action's reward is a sum or a mean of several arms' outcomes."""
 
     resort = Resort.FIRST
@@ -177,7 +177,7 @@ class SumKLEngine(IndexEngine):
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
-        return has_unbounded_arms(problem) and not OneArmKLEngine.fits(problem)
+        return has_unbounded_arms(problem) and not UnscaledArmEngine.fits(problem)
 
     def __init__(self, problem: Problem, policy: Indexed) -> None:
         super().__init__(problem, policy)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from tsfast._base.checks import Floats
-from tsfast._core.agents.tally import TalliedKernel, Tally
+from tsfast._core.agents.wrappers import TalliedKernel, Tally
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
 from tsfast._problems.structures.on_graph import GraphStructure

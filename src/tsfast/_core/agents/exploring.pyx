@@ -8,6 +8,7 @@ from tsfast._core.actions.optimiser cimport Optimiser
 from tsfast._core.actions.sorting cimport Arcs
 from tsfast._core.actions.sums cimport write_marked
 from tsfast._core.agents.choosers cimport Chooser
+from tsfast._core.agents.wrappers cimport Wrapper
 from tsfast._core.base.kernel cimport Kernel
 from tsfast._core.base.rng cimport Rng, below, uniform
 from tsfast._core.base.world cimport World
@@ -88,57 +89,23 @@ cdef class TreeLottery(Lottery):
         write_marked(&self.marks[0], self.width, action, self.width)
 
 
-cdef class ExploringKernel(Kernel):
+cdef class ExploringKernel(Wrapper):
     """The inner kernel learns from every round. `draw_values` gives its values, and the chooser tosses the coin."""
 
-    cdef readonly Kernel inner
     cdef Lottery lottery
     cdef double epsilon
 
     def __init__(self, Kernel inner not None, Lottery lottery not None, double epsilon):
         if lottery.width != inner.action_width:
             raise ValueError("the lottery is not of the kernel's actions")
-        self.inner, self.lottery, self.epsilon = inner, lottery, epsilon
-        self.store, self.rng, self.n_values = inner.store, inner.rng, inner.n_values
-        self.action_width, self.observation_width = inner.action_width, inner.observation_width
-
-    def reseed(self, seed):
-        self.inner.reseed(seed)
-
-    @property
-    def objects(self):
-        return self.inner.objects
-
-    @objects.setter
-    def objects(self, objects):
-        self.inner.objects = objects
-
-    def reserve(self, shapes):
-        self.inner.reserve(shapes)
-
-    def watch(self, monitor):
-        self.inner.watch(monitor)
-
-    def raise_shortage(self):
-        self.inner.raise_shortage()
-
-    cdef bint rebuild(self) noexcept nogil:
-        return self.inner.rebuild()
+        Wrapper.__init__(self, inner)
+        self.lottery, self.epsilon = lottery, epsilon
 
     cdef void select(self, int64_t* action) noexcept nogil:
         if uniform(self.rng) < self.epsilon:
             self.lottery.draw(self.rng, NULL, action)
         else:
             self.inner.select(action)
-
-    cdef void draw_values(self, double* values) noexcept nogil:
-        self.inner.draw_values(values)
-
-    cdef bint explains(self, const int64_t* action, const double* observation) noexcept nogil:
-        return self.inner.explains(action, observation)
-
-    cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
-        self.inner.update(action, observation, count)
 
     cdef bint can_skip(self, World world) except -1:
         """The default policy's rounds are so cheap that it is worth sparing their calls."""

@@ -11,6 +11,7 @@ from libc.string cimport memcmp, memcpy
 import numpy as np
 
 from tsfast._core.agents.choosers cimport Chooser
+from tsfast._core.agents.wrappers cimport Wrapper
 from tsfast._core.base.kernel cimport Kernel, Monitor, Store
 from tsfast._core.base.rng cimport Rng, next_bits, uniform
 from tsfast._core.toptwo.rivals cimport ALONE, READY, TOO_DEAR, Rivals, Verdict
@@ -73,10 +74,9 @@ cdef class Contest:
         self.cost = ASKING if isinstance(chooser, AskedChooser) else 2
 
 
-cdef class TopTwoKernel(Kernel):
+cdef class TopTwoKernel(Wrapper):
     """`inner` is Thompson sampling's kernel, whose store it shares. It adds no state of its own."""
 
-    cdef readonly Kernel inner
     cdef public Chooser chooser  # kept here for its engine, since one can be dear to make
     cdef double beta, most_work
     cdef Contest contest
@@ -86,9 +86,8 @@ cdef class TopTwoKernel(Kernel):
     cdef readonly int64_t trials  # for challengers, so far
 
     def __init__(self, Kernel inner not None, double beta, Contest contest not None):
-        self.inner, self.beta, self.contest, self.most_work = inner, beta, contest, MOST_WORK
-        self.store, self.rng, self.n_values = inner.store, inner.rng, inner.n_values
-        self.action_width, self.observation_width = inner.action_width, inner.observation_width
+        Wrapper.__init__(self, inner)
+        self.beta, self.contest, self.most_work = beta, contest, MOST_WORK
         self.leader, self.values = np.empty(self.action_width, np.int64), np.empty(self.n_values)
 
     def watch(self, Monitor monitor not None):
@@ -113,20 +112,8 @@ cdef class TopTwoKernel(Kernel):
             PyErr_CheckSignals()
         return np.asarray(actions)
 
-    cdef bint rebuild(self) noexcept nogil:
-        return self.inner.rebuild()
-
     cdef void select(self, int64_t* action) noexcept nogil:
         choose(self, self.contest, action)
-
-    cdef void draw_values(self, double* values) noexcept nogil:
-        self.inner.draw_values(values)
-
-    cdef bint explains(self, const int64_t* action, const double* observation) noexcept nogil:
-        return self.inner.explains(action, observation)
-
-    cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
-        self.inner.update(action, observation, count)
 
 
 cdef inline bint draw(TopTwoKernel self, Contest contest, int64_t* action) noexcept nogil:

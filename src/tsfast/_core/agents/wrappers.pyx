@@ -1,4 +1,4 @@
-"""Keep the plays and total rewards of a policy whose own state is closed to us."""
+"""Kernels around other kernels: their base, and one that keeps the rewards of a policy whose state is closed to us."""
 
 from libc.stdint cimport int64_t
 
@@ -6,6 +6,47 @@ import numpy as np
 
 from tsfast._core.base.kernel cimport Kernel, Store
 from tsfast._core.problems.feedback cimport Feedback, arms_seen, feedback_named, outcome_at
+
+
+cdef class Wrapper(Kernel):
+    def __init__(self, Kernel inner not None):
+        self.inner, self.store, self.rng, self.n_values = inner, inner.store, inner.rng, inner.n_values
+        self.action_width, self.observation_width = inner.action_width, inner.observation_width
+
+    def reseed(self, seed):
+        self.inner.reseed(seed)
+
+    @property
+    def objects(self):
+        return self.inner.objects
+
+    @objects.setter
+    def objects(self, objects):
+        self.inner.objects = objects
+
+    def reserve(self, shapes):
+        self.inner.reserve(shapes)
+
+    def watch(self, monitor):
+        self.inner.watch(monitor)
+
+    def raise_shortage(self):
+        self.inner.raise_shortage()
+
+    cdef bint rebuild(self) noexcept nogil:
+        return self.inner.rebuild()
+
+    cdef void select(self, int64_t* action) noexcept nogil:
+        self.inner.select(action)
+
+    cdef void draw_values(self, double* values) noexcept nogil:
+        self.inner.draw_values(values)
+
+    cdef bint explains(self, const int64_t* action, const double* observation) noexcept nogil:
+        return self.inner.explains(action, observation)
+
+    cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
+        self.inner.update(action, observation, count)
 
 
 cdef class Tally(Kernel):
@@ -28,42 +69,14 @@ cdef class Tally(Kernel):
             self.totals[action[i]] += count * self.sign * outcome_at(self.feedback, observation, i)
 
 
-cdef class TalliedKernel(Kernel):
+cdef class TalliedKernel(Wrapper):
     """Plays as `inner` does, a round at a time, and tells `tally` all that it learns."""
 
-    cdef readonly Kernel inner
     cdef Kernel tally
 
     def __init__(self, Kernel inner not None, Kernel tally not None):
-        self.inner, self.tally, self.store, self.rng = inner, tally, inner.store, inner.rng
-        self.n_values = inner.n_values
-        self.action_width, self.observation_width = inner.action_width, inner.observation_width
-
-    def reseed(self, seed):
-        self.inner.reseed(seed)
-
-    def watch(self, monitor):
-        self.inner.watch(monitor)
-
-    @property
-    def objects(self):
-        return self.inner.objects
-
-    @objects.setter
-    def objects(self, objects):
-        self.inner.objects = objects
-
-    cdef bint rebuild(self) noexcept nogil:
-        return self.inner.rebuild()
-
-    cdef void select(self, int64_t* action) noexcept nogil:
-        self.inner.select(action)
-
-    cdef void draw_values(self, double* values) noexcept nogil:
-        self.inner.draw_values(values)
-
-    cdef bint explains(self, const int64_t* action, const double* observation) noexcept nogil:
-        return self.inner.explains(action, observation)
+        Wrapper.__init__(self, inner)
+        self.tally = tally
 
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
         self.inner.update(action, observation, count)
