@@ -10,8 +10,7 @@ from tsfast._core.arms.marginals cimport NORMAL
 cdef enum:
     MOST_PANELS = 5000
 
-# The sweep starts where enough log-densities have fallen this far: for single arms, and for larger subsets.
-cdef double DEPTH = 60, SUBSETS_DEPTH = 26
+cdef double DEPTH = 60  # the sweep starts where enough log-densities have fallen this far
 # The limits of a panel's length. On random shapes from 1e-100 to 1e15 they leave errors of about 1e-11.
 cdef double MOST_FALL = 13      # of one arm's log-density
 cdef double JOINT_RISE = 40     # of the logarithm of the product of all the arms' chances
@@ -58,6 +57,7 @@ cdef bint sweep_curves(Race self, double sign) noexcept nogil:
         x, self.bend_here = end, self.bend_there
         for i in range(self.n_live - 1, -1, -1):
             entrant = self.live[i]
+            entrant.swept += entrant.gained
             if moves_past(self, i, 1, tolerance_of(self, entrant)):
                 entrant.stage = PASSED
                 if not fabs(entrant.mass - 1) <= TOLERANCE:
@@ -68,25 +68,25 @@ cdef bint sweep_curves(Race self, double sign) noexcept nogil:
 cdef inline double tolerance_of(Race self, Entrant* entrant) noexcept nogil:
     """How much of its upper tail may be left out."""
     if self.size > 1:
-        return 1e-12 / self.n_entrants
+        return max(self.negligible, 1e-12 * entrant.tail / self.n_entrants)
     return max(self.negligible, 1e-11 * self.chances[entrant - self.entrants])
 
 
 cdef double start_sweep(Race self, double sign, Entrant** leaders) noexcept nogil:
     """Set every entrant's curve and stage, and return a position under which the cut surely does not lie."""
-    cdef double depth = DEPTH if self.size == 1 else SUBSETS_DEPTH, distance
+    cdef double distance
     cdef Py_ssize_t i, j, place, n_leaders = 0
     cdef Posterior posterior
     cdef Entrant* entrant
-    self.negligible = exp(-depth)
+    self.negligible = exp(-DEPTH)
     for i in range(self.n_entrants):
         entrant = self.entrants + i
         posterior = self.marginals.describe(entrant.arm)
         entrant.curve, entrant.stage, entrant.mass, entrant.gained = curve_of(&posterior, sign), LIVE, 0, 0
-        entrant.reach = 0
+        entrant.reach, entrant.tail, entrant.swept = 0, 1, 0
         if n_leaders == self.size and not starts_higher(entrant, leaders[n_leaders - 1]):
             continue
-        entrant.reach, place = reach(&entrant.curve, depth), n_leaders
+        entrant.reach, place = reach(&entrant.curve, DEPTH), n_leaders
         while place > 0 and starts_higher(entrant, leaders[place - 1]):
             if place < self.size:
                 leaders[place] = leaders[place - 1]
@@ -102,7 +102,7 @@ cdef double start_sweep(Race self, double sign, Entrant** leaders) noexcept nogi
     for i in range(self.n_entrants):
         entrant = self.entrants + i
         distance = offset(&last.curve, &entrant.curve) - last.reach
-        if entrant.stage == LIVE and distance > 0 and fall(&entrant.curve, distance) > depth + 8:
+        if entrant.stage == LIVE and distance > 0 and fall(&entrant.curve, distance) > DEPTH + 8:
             entrant.stage = PASSED
         elif entrant.stage == LIVE and sharpness(&entrant.curve) > sharpness(&narrowest.curve):
             narrowest = entrant
@@ -155,13 +155,16 @@ cdef bint add_tails(Race self, double start, int way) noexcept nogil:
     """Find the chance under the start, for the entrants whose smaller tail lies this way from it."""
     cdef Py_ssize_t i, _
     cdef double x = start, end
+    cdef bint keeps_digits = way < 0 or self.size > 1  # a single arm is never both taken and over the cut
     cdef Entrant* entrant
     gather(self, x, way)
     for _ in range(MOST_PANELS):
         for i in range(self.n_live - 1, -1, -1):
             entrant = self.live[i]
-            if moves_past(self, i, way, max(self.negligible, 1e-12 * entrant.mass) if way < 0 else 1e-13) and way > 0:
-                entrant.mass = max(1 - entrant.mass, 0.0)
+            if moves_past(self, i, way, max(self.negligible, 1e-12 * entrant.mass) if keeps_digits else 1e-13):
+                entrant.tail = max(1 - entrant.mass, 0.0)
+                if way > 0:
+                    entrant.mass, entrant.tail = entrant.tail, entrant.mass
         if self.n_live == 0 or (self.listens and is_interrupted(self)):
             return self.n_live == 0
         end = integrate(self, x, panel_end(self, x, way, 1.5), 1.5)
@@ -276,18 +279,18 @@ cdef double integrate(Race self, double x, double end, double boldness) noexcept
 
 cdef void fill_columns(Race self) noexcept nogil:
     """Integrate the polynomial through each density's values up to each node."""
-    cdef double under[NODES]
+    cdef double gained[NODES]
     cdef Py_ssize_t i, j, k
     cdef Entrant* entrant
     for i in range(self.n_live):
         entrant = self.live[i]
         for j in range(NODES):
-            under[j] = entrant.mass
+            gained[j] = 0
         for k in range(NODES):
             for j in range(NODES):
-                under[j] += entrant.at[k] * PARTS[k][j]
+                gained[j] += entrant.at[k] * PARTS[k][j]
         for j in range(NODES):
-            entrant.under[j], entrant.over[j] = under[j], 1 - under[j]
+            entrant.under[j], entrant.over[j] = entrant.mass + gained[j], entrant.tail - entrant.swept - gained[j]
 
 
 cdef bint award(Race self, double chance) noexcept nogil:

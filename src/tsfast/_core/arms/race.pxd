@@ -16,6 +16,7 @@ cdef struct Entrant:
     Py_ssize_t arm
     int stage
     double mass, gained        # its chance of lying under the sweep's position, and within the panel from there
+    double tail, swept         # over the sweep's start, and between there and its position: 1 - mass has too few digits
     Curve curve
     double mode, reach         # the first is measured from the origin's mode
     Height here, there         # at the panel's two ends
@@ -52,5 +53,6 @@ cdef class Race:
     # There must be at least `size` allowed arms. Equal keys of a grid tie at random.
     #
     # Each chance is within 1e-9. With a size of 1, those above 1e-18 also have six digits, and those under 1e-26 may
-    # be 0. False if the marginals are of an unknown kind, or the integrals fail their own check.
+    # be 0. Subsets of continuous draws keep such digits too where one arm's tail makes the chance small, as a batch of
+    # 10^13 rounds needs. False if the marginals are of an unknown kind, or the integrals fail their own check.
     cdef bint run(self, double sign, Py_ssize_t size, const uint8_t* allowed, double* chances) noexcept nogil
