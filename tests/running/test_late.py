@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from playing import AGENTS
 
 import tsfast as ts
+from tsfast._results.experiment import Experiment
+from tsfast._running.player import Player
 
 BATCHES = st.one_of(
     st.integers(1, 70),
@@ -196,6 +198,45 @@ def test_memory_does_not_grow_with_a_batch():
     assert ts.simulate(problem, [0, 0, 0], 10**6, batch=400_000, seed=0).arm_plays.sum() == 2 * 10**6
     with pytest.raises(ValueError, match="rounds that wait .* shorten the delay"):
         ts.simulate(problem, [0, 0, 0], 10**6, delay=400_000)
+
+
+def player_of(problem, truth, horizon, policy, **protocol):
+    return Player(Experiment.checked(problem, truth, horizon, policy, 0, [horizon // 2], True, **protocol))
+
+
+@pytest.mark.parametrize("delay", [0, [0, 1]])
+def test_a_run_can_be_stopped_while_it_learns_a_batch(delay):
+    heard = []
+
+    class Stopper(Spy):
+        def update(self, action, observation):
+            heard.append(action)
+            player.monitor.stop()
+
+    player = player_of(MANY_ARMS, np.zeros(300), 300, ts.CustomPolicy(Stopper), batch=200, delay=delay)
+    assert player.play(np.arange(1), print).tolist() == [0] and heard == [0]
+
+
+@pytest.mark.parametrize(("options", "last"), [({"batch": 20}, 20), ({"delay": 3}, 4)])
+def test_an_error_in_learning_names_the_round_after_which_it_came(options, last):
+    class Broken(Spy):
+        def update(self, action, observation):
+            raise RuntimeError("broken")
+
+    with pytest.raises(RuntimeError, match=f"round {last},"):
+        ts.simulate(MANY_ARMS, np.zeros(300), 20, policy=ts.CustomPolicy(Broken), **options)
+
+
+@pytest.mark.parametrize("means", [[0.05, 0.1], [0.3, 1.6]])
+@pytest.mark.parametrize(("size", "feedback"), [(1, "full"), (2, "full"), (2, "sum")])
+def test_the_totals_of_a_batch_of_counts_are_whole_so_that_means_can_tie(size, feedback, means):
+    problem = ts.SubsetProblem(ts.PoissonPrior(2), size, feedback)
+    player = player_of(problem, means, 98, ts.EpsilonGreedy(0), batch=98)
+    for run in range(100):
+        parcels = []
+        player.play(np.array([run]), parcels.append)
+        totals = player._stage.kernel.store.arrays["totals"]
+        assert (totals % 1 == 0).all() and totals.sum() == parcels[0].arrays["reward"][0, -1]
 
 
 COMBINATIONS = list(itertools.product([1, 9, 0.2, [5, 40]], [0, 6, [0, 11]], [False, True]))

@@ -4,7 +4,7 @@ T × best - Σ plays × mean would cancel to nothing at large T, so regret is on
 """
 
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, fmod
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -108,6 +108,7 @@ cdef class ArmWorld(World):
     ) noexcept nogil:
         cdef Py_ssize_t i, n = 0, width = self.observation_width
         cdef double* totals = &self.spare[0]
+        cdef double remainder
         cdef int64_t done = 0
         self.play_many(rng, action, rounds, counts, totals)
         if asks_any(self):
@@ -116,14 +117,20 @@ cdef class ArmWorld(World):
                 done, n = done + counts[n], n + (counts[n] > 0)
             observations[n], counts[n] = -1 if self.feedback == CASCADE else 0, rounds - done
             return n + (done < rounds)
-        if self.feedback != FULL or not self.family.is_binary:
+        if self.feedback == MEAN or not self.family.is_whole:
             for i in range(width):
                 observations[i], counts[0] = totals[i] / rounds, rounds
             return 1
-        while done < rounds:  # each arm has its successes first, so a row lasts until some arm runs out of them
+        # A mean times its count may miss a whole total by a bit, and so break a tie. Instead each total is shared out
+        # in whole numbers, with the remainder in the first rounds. A row lasts until some arm's remainder runs out.
+        for i in range(width):
+            remainder = totals[i] if totals[i] < rounds else fmod(totals[i], rounds)
+            observations[i], totals[i] = (totals[i] - remainder) / rounds + (remainder > 0), remainder
+        while done < rounds:
             counts[n] = rounds - done
             for i in range(width):
-                observations[n * width + i] = totals[i] > done
+                if n:
+                    observations[n * width + i] = observations[(n - 1) * width + i] - (totals[i] == done)
                 if totals[i] > done:
                     counts[n] = min(counts[n], <int64_t>totals[i] - done)
             done, n = done + counts[n], n + 1

@@ -109,6 +109,7 @@ cdef class LateEnvironment(Environment):
             if self.kernel.store.failed:
                 return False
             if self.monitor._rounds >= self.batch.next and not end_batch(self, coasts):
+                self.monitor._rounds -= 1  # learning is part of a batch's last round, which the error will name
                 return False
             if self.owed.size > self.tidy_size and not tidy(self):
                 return False
@@ -261,7 +262,7 @@ cdef bint end_batch(LateEnvironment self, bint coasts) noexcept nogil:
     due = self.drawn.rounds + self.owed.rounds if self.is_drawn_late else self.batch.last - self.delay - self.learnt
     if due > 0 and not deliver(self, due, coasts):
         return False
-    while self.arrivals.rows.size and row_at(self.arrivals.rows, 0)[0] <= self.batch.last:
+    while self.arrivals.rows.size and row_at(self.arrivals.rows, 0)[0] <= self.batch.last and not self.monitor._stopped:
         row = row_at(self.arrivals.rows, 0)
         if not teach(self, row + 2, observation_in(self.arrivals.rows, row), 1):
             return False
@@ -277,7 +278,7 @@ cdef inline bint deliver(LateEnvironment self, int64_t rounds, bint coasts) noex
     cdef int64_t count, goal = self.learnt + rounds
     cdef const int64_t* row
     cdef Promise promise
-    while self.drawn.size and self.learnt < goal:
+    while self.drawn.size and self.learnt < goal and not self.monitor._stopped:
         row = row_at(self.drawn, 0)
         ensure(self.learnt + row[0] <= goal, "rounds that were drawn together are learnt together")
         if not teach(self, row + 1, observation_in(self.drawn, row), row[0]):
