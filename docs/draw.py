@@ -50,6 +50,8 @@ def redraw(source: Path, docs: Path = DOCS) -> None:
 
     if source.suffix == ".md":
         source.write_text(SNIPPET.sub(refilled, source.read_text("utf-8")), "utf-8")
+    else:  # the pages quote an example's figures in their own tables
+        print(*printed)
 
 
 if __name__ == "__main__":

@@ -94,7 +94,32 @@ def test_an_agent_as_the_policy_has_thompson_samplings_law(name):
     assert_same_law(own.regret[:, -1], built_in.regret[:, -1])
 
 
-class QuickIMED(from_the_manual("IMED")):
+def kl(p, q):
+    q = min(max(q, 1e-12), 1 - 1e-12)
+    return (p * math.log(p / q) if p > 0 else 0) + ((1 - p) * math.log((1 - p) / (1 - q)) if p < 1 else 0)
+
+
+class IMED:
+    def __init__(self, problem, rng):
+        self.plays, self.clicks, self.rng = [0] * problem.n_arms, [0] * problem.n_arms, rng
+
+    def select(self):
+        if 0 in self.plays:
+            return (self.plays.index(0),)
+        means = [clicks / plays for clicks, plays in zip(self.clicks, self.plays, strict=True)]
+        best = max(means)
+        pairs = zip(means, self.plays, strict=True)
+        costs = [n * (kl(mean, best) if mean < best else 0) + math.log(n) for mean, n in pairs]
+        least = min(costs)
+        tied = [arm for arm, cost in enumerate(costs) if cost == least]
+        return (tied[0] if len(tied) == 1 else self.rng.choice(tied),)
+
+    def update(self, action, observation):
+        self.plays[action[0]] += 1
+        self.clicks[action[0]] += observation[0]
+
+
+class QuickIMED(IMED):
     """The same choices. Until the leader's mean falls to a new low, no rival's cost is below what it was."""
 
     floor, bar, leader = 2, 0, (0,)
@@ -106,7 +131,7 @@ class QuickIMED(from_the_manual("IMED")):
         (arm,) = self.leader = super().select()
         self.bar = 0
         if all(self.plays):
-            kl, means = from_the_manual("kl"), np.divide(self.clicks, self.plays).tolist()
+            means = np.divide(self.clicks, self.plays).tolist()
             self.floor = means.pop(arm)
             rivals = zip(means, self.plays[:arm] + self.plays[arm + 1 :], strict=True)
             if self.floor > max(means):
@@ -116,11 +141,11 @@ class QuickIMED(from_the_manual("IMED")):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsfast.SlowRunWarning")
-def test_the_manuals_imed_has_the_published_regret():
+def test_imed_written_in_python_has_the_published_regret():
     """Baudry, Kaufmann and Maillard, NeurIPS 2020: 10 arms with uniform means."""
     call = functools.partial(ts.simulate, ts.SubsetProblem(ts.BetaPrior(10), 1, "full"), "prior", 20_000, seed=0)
     quick = call(policy=ts.CustomPolicy(QuickIMED), runs=150)
-    plain = call(policy=ts.CustomPolicy(from_the_manual("IMED")), runs=2)
+    plain = call(policy=ts.CustomPolicy(IMED), runs=2)
     np.testing.assert_array_equal(plain.regret, quick.regret[:2])
     assert_mean(quick.regret[:, -1], 57.6)
 
@@ -232,7 +257,7 @@ def test_changed_data_is_a_warning(tmp_path):
 
 @pytest.mark.slow
 def test_other_processes_run_it_and_read_its_results_without_it(tmp_path):
-    policy = ts.CustomPolicy(from_the_manual("IMED"))  # no process could import it
+    policy = ts.CustomPolicy(from_the_manual("EpsilonGreedy"))  # no process could import it
     call = functools.partial(ts.simulate, ARMS, TRUTH, 20, runs=200, seed=0)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         with pytest.raises(RuntimeError, match="WordyError.*run 0, round 7"):
@@ -243,7 +268,9 @@ def test_other_processes_run_it_and_read_its_results_without_it(tmp_path):
     assert ts.load(tmp_path / "failed", partial=True).runs == int(re.search(r"run (\d+)", str(caught.value))[1])
     assert "in choose" in str(caught.value.__cause__)
     script = "import sys, tsfast; print(tsfast.load(sys.argv[1]).policy, 'cloudpickle' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "job"], text=True) == "IMED False\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", script, tmp_path / "job"], text=True) == "EpsilonGreedy False\n"
+    )
 
 
 class Halves:

@@ -41,6 +41,7 @@ def run(command, folder):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 @pytest.mark.slow
@@ -111,6 +112,6 @@ def test_links_lead_somewhere_and_cython_is_the_examples(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
-def test_an_example_draws_its_plot(example, tmp_path):
-    run([sys.executable, example, "--small"], tmp_path)
-    assert list(tmp_path.glob("*.png"))
+def test_an_example_prints_its_figures_and_draws_any_plot(example, tmp_path):
+    assert re.search(r"\d", run([sys.executable, example, "--small"], tmp_path))
+    assert any(tmp_path.glob("*.png")) == ("savefig" in example.read_text("utf-8"))
