@@ -28,7 +28,7 @@ def day(dispatcher, rng):
     for slot in range(SLOTS):
         waiting += rng.random() < ARRIVALS
         if waiting:
-            (server,) = dispatcher.select()
+            server = dispatcher.select()
             is_finished = rng.random() < SERVERS[server]
             dispatcher.update(server, is_finished)
             waiting -= is_finished
@@ -36,7 +36,7 @@ def day(dispatcher, rng):
     return lengths
 
 
-problem, rng = ts.SubsetProblem(ts.BetaPrior(len(SERVERS)), size=1, feedback="full"), np.random.default_rng(0)
+problem, rng = ts.Bandit(len(SERVERS)), np.random.default_rng(0)
 figure, ax = plt.subplots(layout="constrained")
 for policy in ts.Thompson(), ts.UCB1():
     lengths = np.mean([day(ts.Agent(problem, policy, seed=seed), rng) for seed in range(DAYS)], axis=0)

@@ -78,8 +78,8 @@ def test_every_picture_is_shown_and_every_page_is_listed():
 
 
 @pytest.mark.slow
-def test_the_tracking_page_saves_and_compares_cpu_time(tmp_path):
-    pytest.importorskip("pytest_benchmark")
+def test_the_tracking_page_saves_and_compares_cpu_time(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTEST_XDIST_WORKER", raising=False)  # which would turn the benchmark off
     page = ROOT / "docs" / "tracking.md"
     (tmp_path / "conftest.py").write_text(STEADY_CLOCK, "utf-8")
     (tmp_path / "test_speed.py").write_text(blocks(page, "python")[0].replace("10_000", "100"), "utf-8")
