@@ -93,16 +93,16 @@ ROWS = {
     "`CompiledPolicy`": cases([COMPILED, ts.CustomPolicy(First)], BANDIT),
 }
 
-# Each engine of the table, by the starts of its classes' names.
-CLASSES = {
-    "Independent arms": ("BetaEngine", "BetaThompson", "GridEngine", "GaussianEngine", "Supposed", "Poisson", "Expon"),
-    "Weighted particles": ("ListedSchedule",),
-    "Listed particles": ("ListedEngine",),
-    "Joint Gaussian": ("GaussianSum", "LinearThompson"),
-    "Gaussian approximation": ("Propagation",),
-    "Particle filter": ("BetaFilter", "GridFilter", "ScheduleFilter"),
-    "Index": ("Index", "ArmIndex", "OneArm", "Sum", "IMED", "BayesUCB"),
-    "Your code": ("Compiled", "Custom"),
+# Where the classes of each engine in the table are.
+MODULES = {
+    "Independent arms": ("independent", "decoupled"),
+    "Weighted particles": ("scheduling",),
+    "Listed particles": ("listed",),
+    "Joint Gaussian": ("linear",),
+    "Gaussian approximation": ("propagation",),
+    "Particle filter": ("filter", "scheduling"),
+    "Index": ("index", "levelled"),
+    "Your code": ("compiled", "custom"),
 }
 BORROWED = "The wrapped policy's", "That of `Thompson()`"
 
@@ -126,7 +126,7 @@ def test_a_row_is_true(phrase):
     *_, name, exact, skips = (cell.strip() for cell in line.strip("|").split("|"))
     for policy, problem, truth in ROWS[phrase]:
         engine = registry.engine_for(problem, policy, HORIZON)
-        assert name in BORROWED or type(engine).__name__.startswith(CLASSES[name]), (policy, problem)
+        assert name in BORROWED or type(engine).__module__.endswith(MODULES[name]), (policy, problem)
         # One that cannot skip need not show it for long.
         horizon = HORIZON if engine.can_skip else 100
         result = ts.simulate(problem, truth, horizon, policy=policy, seed=0, checkpoints=1)
