@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 
 import tsfast as ts
 from tests.checks import LEVEL, assert_frequencies
+from tsfast._core.toptwo.tails import log_chances
 from tsfast._problems.available import read_allowed
 
 DIAMOND = [("s", "a"), ("s", "b"), ("a", "t"), ("b", "t"), ("a", "b")]
@@ -183,7 +184,9 @@ def test_one_arm_far_into_the_tail(family):
     means = [0.75, 0.35, optimize.brentq(odds, 0.4, 0.7, xtol=1e-7)]
     logs = log_chances_of_best(family, means, plays)
     assert logs[1] - logs[0] < -750
-    counts, trials = challengers(ts.Agent(ts.Bandit(sure_of(family, means, plays)[0]), ts.TopTwo(), seed=11), 0, 20_000)
+    agent = ts.Agent(ts.Bandit(sure_of(family, means, plays)[0]), ts.TopTwo(beta=0), seed=11)
+    np.testing.assert_allclose(agent.action_probabilities(), [0, *special.softmax(logs[1:])], atol=0.005)
+    counts, trials = challengers(agent, 0, 20_000)
     assert_frequencies(counts, [0, *special.softmax(logs[1:])])
     assert trials < 5
 
@@ -273,3 +276,30 @@ def test_a_challenger_takes_few_trials_however_settled(case, means, plays):
     leader = agent.select()
     counts, trials = challengers(agent, leader, 20)
     assert counts[problem.actions.index(leader)] == 0 and trials < 200
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.sampled_from(["beta", "normal", "poisson", "exponential"]),
+    st.booleans(),
+    st.lists(st.floats(0, 1), min_size=5, max_size=5),
+    st.lists(st.sampled_from([0, 3, 30, 300]), min_size=5, max_size=5),
+)
+def test_the_integral_in_logarithms_agrees_with_thompsons_where_both_have_digits(family, costs, means, plays):
+    agent = as_if_played(ts.Agent(ts.Bandit(PRIORS[family], costs=costs)), means, plays)
+    chances = agent.action_probabilities()
+    logs = log_chances(agent._driver.kernel.marginals, -1 if costs else 1, np.arange(5), chances.argmax())
+    chances[chances.argmax()] = 0
+    np.testing.assert_allclose(np.exp(logs), chances, rtol=1e-5, atol=1e-18 + 1e-9 * chances.max())
+
+
+@pytest.mark.parametrize("family", ["beta", "normal", "poisson", "exponential"])
+@pytest.mark.parametrize("plays", [[1e3, 1e12, 1e7, 1e8, 3e6], [1e12, 1e12, 1e12, 1e12, 1e12]])
+def test_draws_and_integrals_agree_where_the_leader_is_far_ahead(family, plays):
+    """With a wide leader, several rivals win at once."""
+    means = 0.3 + np.array([0.5, 0, 0, 0, 0]) + np.array([0, 0, 0, 3, -2]) / plays[1]
+    agent = as_if_played(ts.Agent(ts.Bandit(PRIORS[family]), ts.TopTwo(beta=0), seed=17), means, plays)
+    mask = [1, 1, 0, 1, 1]
+    chances = agent.action_probabilities(mask=mask)
+    assert np.sort(chances)[-2] > 1e-3
+    assert_frequencies(challengers(agent, 0, 10_000, mask=mask)[0], chances)

@@ -15,6 +15,7 @@ from tsfast._core.toptwo.finite import Levels, Particles, TabledParticles
 from tsfast._core.toptwo.kernel import AskedChooser
 from tsfast._core.toptwo.rivals import Differences, Rivals
 from tsfast._core.toptwo.smooth import HalfSpaces, Pairs, Sums
+from tsfast._core.toptwo.tails import log_chances
 from tsfast._problems.available import Allowed
 from tsfast._problems.listing.tables import BestActions
 
@@ -28,6 +29,7 @@ from ..roles.simulator import numbers
 from ..scheduling import ListedScheduleEngine
 
 MOST_RIVALS = 2**21
+MOST_INTEGRATED = 300  # arms, whose integrals cost the square of their number
 
 
 class Challengers:
@@ -131,9 +133,20 @@ class OverArms(Challengers):
             return 1e-290 if math.prod(map(len, engine.prior.values)) * cells <= ESTIMATE_CELLS else None
         return None
 
+    def shares(self, kernel: Any, allowed: Allowed | None, leader: int) -> Floats | None:
+        engine, allowed = self.engine, allowed or self.engine.everything()
+        if engine.arms.size > 1 or not isinstance(engine, MarginalsEngine) or len(allowed.indices()) == 1:
+            return None
+        arms, place = allowed.vectors()[:, 0].copy(), int(np.flatnonzero(allowed.indices() == leader)[0])
+        logs = log_chances(kernel.marginals, engine.sign, arms, place) if len(arms) <= MOST_INTEGRATED else None
+        if logs is None:
+            return None
+        weights = np.exp(logs - logs.max())
+        return engine.spread(weights / weights.sum(), allowed)
+
     def bytes_needed(self) -> int:
         arms = self.engine.arms
-        own = 64 * arms.n_arms + 2 * arms.structure._optimiser_bytes()
+        own = 184 * arms.n_arms + 2 * arms.structure._optimiser_bytes()
         return own + 16 * min(self._n_swaps(), MOST_RIVALS)
 
 

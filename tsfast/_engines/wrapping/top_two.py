@@ -76,7 +76,7 @@ class TopTwoEngine(WrappingEngine):
     def chances(self, kernel: TopTwoKernel) -> Chances | None:
         if not self.allots:
             return None
-        actions, cost = self.problem._codec.vectors(), 300 + 2 * self.problem.n_actions
+        actions, cost = self.problem._codec.vectors(), min(500 * self.problem.n_actions, 10**5)
         if isinstance(self.inner, ListedEngine) and not isinstance(kernel.inner, NumberedKernel):
             actions = numbers(len(actions))
         return AskedChances(kernel, actions, cost, lambda: self._by_formula(kernel, None, estimates=False))
@@ -121,7 +121,7 @@ class TopTwoEngine(WrappingEngine):
         if others.sum() > floor:
             shares = others / others.sum()
         elif self.beta < 1 and (shares := self.challengers.shares(kernel.inner, allowed, leader)) is None:
-            if not estimates and len(chances) > 2:
+            if not estimates:
                 return None
             shares = self._estimate(kernel, allowed, self.problem._codec.vectors()[leader])
         odds = others / (1 - others)

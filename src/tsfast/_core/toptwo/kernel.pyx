@@ -1,7 +1,7 @@
 """The rounds of top-two Thompson sampling.
 
-A challenger is sought first by plain draws, and by its rivals (rivals.pxd) once those have cost as much as the rivals
-would. Each way gives the same law, and a draw that failed says nothing of the next, so the switch sets only the speed.
+A challenger is sought first by plain draws, and by its rivals (rivals.pxd) once those have cost a part of what the
+rivals would. Each way gives the same law, and a failed draw says nothing of the next, so this sets only the speed.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -17,7 +17,7 @@ from tsfast._core.base.rng cimport Rng, next_bits, uniform
 from tsfast._core.toptwo.rivals cimport ALONE, READY, TOO_DEAR, Rivals, Verdict
 
 # Work is in draws of one arm.
-cdef double BUDGET_A_DRAW = 8     # a leader that has won twice mostly wins many times more, so rivals are given more
+cdef double BUDGET_A_DRAW = 8     # a leader that has won so far mostly wins many times more, so rivals are given more
 cdef double MOST_BUDGET = 2**27   # a second or so, in which nothing is heard
 cdef double WORK_A_POLL = 2**17
 cdef double ASKING = 4000         # a choice that Python makes
@@ -138,16 +138,20 @@ cdef void challenge(TopTwoKernel self, Contest contest, int64_t* action) noexcep
     """Write the leader itself if it is alone, if the kernel fails, or if the run is stopped."""
     cdef Verdict verdict = TOO_DEAR
     cdef Py_ssize_t size = self.action_width * sizeof(int64_t)
-    cdef double cost = self.n_values + contest.cost, work = 0, asks_at = 2 * cost, polls_at = WORK_A_POLL
+    cdef double cost = self.n_values + contest.cost, work = 0, polls_at = WORK_A_POLL
+    cdef double asks_at = 0 if contest.chooser is None else cost  # a restriction's rivals are made anew each time
     cdef bint found
-    while verdict != ALONE and not self.store.failed:
+    while True:
+        if verdict == TOO_DEAR and asks_at <= work < MOST_BUDGET / BUDGET_A_DRAW and has_rivals(self, contest):
+            verdict = contest.rivals.prepare(&self.leader[0], BUDGET_A_DRAW * (work + cost))
+            asks_at = 2 * work + cost
+        if verdict == ALONE or self.store.failed:
+            break
         self.trials += 1
         found = contest.rivals.propose(self.rng, action) if verdict == READY else draw(self, contest, action)
         if found and memcmp(action, &self.leader[0], size):
             return
         work += cost
-        if verdict == TOO_DEAR and asks_at <= work < MOST_BUDGET / BUDGET_A_DRAW and has_rivals(self, contest):
-            verdict, asks_at = contest.rivals.prepare(&self.leader[0], BUDGET_A_DRAW * work), 2 * work
         if work >= polls_at:
             polls_at = work + WORK_A_POLL
             if self.monitor is not None and self.monitor._stopped:

@@ -13,9 +13,9 @@ from libc.stdint cimport int64_t
 
 import numpy as np
 
-from tsfast._core.arms.curves cimport Curve, curve_of, fall
-from tsfast._core.arms.marginals cimport BETA, GAMMA, INVERSE_GAMMA, Marginals, Posterior, smooth
-from tsfast._core.base.rng cimport Rng, exponential, log_of_gamma, uniform
+from tsfast._core.arms.curves cimport bow
+from tsfast._core.arms.marginals cimport BETA, GAMMA, INVERSE_GAMMA, Marginals, Posterior
+from tsfast._core.base.rng cimport Rng, beta_odds, exponential, gamma, log_of_gamma, uniform
 from tsfast._core.base.series cimport deviance, stirling_error
 from tsfast._core.linear.gaussian cimport Gaussian
 from tsfast._core.toptwo.rivals cimport ArmRivals, Differences
@@ -90,18 +90,32 @@ cdef void measure(HalfSpaces self, Py_ssize_t m) noexcept nogil:
     self.mean, self.sd = self.differences.sign * mean, sqrt(variance)
 
 
-cdef inline double log_peak(bint is_beta, double a, double b) noexcept nogil:
-    """Of the density of a Beta draw's log-odds, or of a Gamma draw's logarithm."""
-    if is_beta:
-        return 0.5 * log(a / (a + b) * b / (2 * M_PI)) + stirling_error(a + b) - stirling_error(a) - stirling_error(b)
-    return 0.5 * log(a / (2 * M_PI)) - stirling_error(a)
+cdef inline double log_peak(bint is_beta, double a, double b, double factor) noexcept nogil:
+    """Of the density of a Beta draw's log-odds, or of a Gamma draw's logarithm, times a factor."""
+    cdef double sharpness = a / (a + b) * b if is_beta else a
+    cdef double error = stirling_error(a) + (stirling_error(b) - stirling_error(a + b) if is_beta else 0)
+    return log(factor * sqrt(sharpness * (0.5 / M_PI))) - error
 
 
-cdef inline double log_density(
+cdef inline double depth(
     bint is_beta, double a, double b, double tilted_a, double tilted_b, double tilt
 ) noexcept nogil:
-    """On the same scale, at the mode of the law whose first shape is greater by `tilt`."""
-    return log_peak(is_beta, a, b) - deviance(a, tilted_a, tilt) - (deviance(b, tilted_b, -tilt) if is_beta else 0)
+    """How far under that peak it is at the mode of the law whose first shape is greater by `tilt`."""
+    return deviance(a, tilted_a, tilt) + (deviance(b, tilted_b, -tilt) if is_beta else 0)
+
+
+# Two arms: first the one that must be the higher, and then the other.
+cdef struct Pair:
+    double own_a[2]
+    double own_b[2]
+    double a[2]       # tilted
+    double b[2]
+    double tilt, gap  # λ, and the distance between the tilted modes
+    double bound
+    Py_ssize_t pivot
+
+cdef struct Peak:
+    double a, b, log
 
 
 cdef class Pairs(ArmRivals):
@@ -112,89 +126,105 @@ cdef class Pairs(ArmRivals):
 
     cdef Marginals marginals
     cdef int kind
-    # Of the arm that must be higher on that scale, and then of the other: its number, and its tilted parameters.
-    cdef Py_ssize_t arms[2]
-    cdef double a[2]
-    cdef double b[2]
-    cdef double tilt, gap  # λ, and the distance between the tilted modes
-    cdef int pivot
+    cdef bint is_mirrored  # whether the better arm is the lower on that scale
+    # A round changes few arms, so each keeps its last peak, and its last pair as the rival. That changes no result.
+    cdef double[:, ::1] pairs, peaks
 
     def __init__(self, Differences differences not None, Marginals marginals not None):
-        ArmRivals.__init__(self, differences, 12)
+        ArmRivals.__init__(self, differences, 7)
         self.marginals, self.kind = marginals, marginals.describe(0).kind
+        self.is_mirrored = (differences.sign < 0) != (self.kind == INVERSE_GAMMA)
+        self.pairs = np.zeros((differences.n_arms, sizeof(Pair) // sizeof(double)))
+        self.peaks = np.zeros((differences.n_arms, sizeof(Peak) // sizeof(double)))
 
     cdef double bound(self, Py_ssize_t m) noexcept nogil:
-        cdef Posterior own[2]
-        cdef bint is_beta = self.kind == BETA
-        if not tilt_pair(self, own):
-            return INFINITY
-        return (
-            log_density(is_beta, own[0].first, own[0].second, self.a[0], self.b[0], self.tilt)
-            + log_density(is_beta, own[1].first, own[1].second, self.a[1], self.b[1], -self.tilt)
-            + self.tilt * self.gap - log(self.tilt) - log_peak(is_beta, self.a[1 - self.pivot], self.b[1 - self.pivot])
-        )
+        return pair_of(self).bound
 
     cdef bint draw(self, Rng* rng, Py_ssize_t m, double bound) noexcept nogil:
-        cdef Posterior own[2]
+        cdef const Pair* pair = pair_of(self)
+        cdef const int64_t* arms = &self.differences.arms[0]
         cdef double steps[2]  # from the tilted modes
-        tilt_pair(self, own)
-        cdef int pivot = self.pivot, other = 1 - pivot
-        cdef Py_ssize_t i
-        steps[other] = log_of_gamma(rng, self.a[other]) - log(self.a[other])
-        if self.kind == BETA:
-            steps[other] -= log_of_gamma(rng, self.b[other]) - log(self.b[other])
-        steps[pivot] = steps[other] + (1 - 2 * pivot) * (exponential(rng) / self.tilt - self.gap)
-        cdef Posterior tilted = smooth(BETA if self.kind == BETA else GAMMA, self.a[pivot], self.b[pivot])
-        cdef Curve curve = curve_of(&tilted, 1)
-        if exponential(rng) < fall(&curve, steps[pivot]):
+        cdef Py_ssize_t i, pivot = pair.pivot, other = 1 - pivot
+        cdef bint is_beta = self.kind == BETA
+        cdef double a = pair.a[other], b = pair.b[other] if is_beta else 1, sign = self.differences.sign
+        if a >= 1 and b >= 1:
+            steps[other] = log(beta_odds(rng, a, b) * (b / a) if is_beta else gamma(rng, a) / a)
+        else:
+            steps[other] = log_of_gamma(rng, a) + log(b / a) - (log_of_gamma(rng, b) if is_beta else 0)
+        steps[pivot] = steps[other] + (1 - 2 * pivot) * (exponential(rng) / pair.tilt - pair.gap)
+        a, b = pair.a[pivot], pair.b[pivot] if is_beta else INFINITY
+        if exponential(rng) < min(a, b) * bow(min(a, b) / (a + b), steps[pivot] if a <= b else -steps[pivot]):
             return False
-        self.marginals.draw_all(rng, &self.gains[0])
-        for i in range(2):
-            self.gains[self.arms[i]] = value_at(self.kind, self.a[i], self.b[i], steps[i])
         for i in range(self.differences.n_arms):
-            self.gains[i] *= self.differences.sign
+            if i != arms[0] and i != arms[1]:
+                self.gains[i] = sign * self.marginals.draw(rng, i)
+        for i in range(2):
+            self.gains[arms[i != self.is_mirrored]] = sign * value_at(self.kind, pair.a[i], pair.b[i], steps[i])
         return True
 
 
-cdef bint tilt_pair(Pairs self, Posterior* own) noexcept nogil:
-    """First to where both have one mode, and then a little further. False if the rival is plainly likely."""
-    cdef bint is_beta = self.kind == BETA, is_mirrored = (self.differences.sign < 0) != (self.kind == INVERSE_GAMMA)
-    cdef double* a = self.a
-    cdef double* b = self.b
-    cdef double whole, share
+cdef inline Pair* pair_of(Pairs self) noexcept nogil:
+    """The loaded difference's."""
+    cdef const int64_t* arms = &self.differences.arms[0]
+    cdef Pair* pair = <Pair*>&self.pairs[arms[0], 0]
+    cdef Peak* peak
+    cdef Posterior own
     cdef Py_ssize_t i
+    cdef bint is_beta = self.kind == BETA, is_same = True
     for i in range(2):
-        self.arms[i] = self.differences.arms[i != is_mirrored]
-        own[i] = self.marginals.describe(self.arms[i])
-        a[i], b[i] = own[i].first, own[i].second
-    whole = b[0] + b[1] + is_beta * (a[0] + a[1])
-    self.tilt, self.gap = (a[1] * b[0] - a[0] * b[1]) / whole, 0
-    if self.tilt > 0:
+        own = self.marginals.describe(arms[i != self.is_mirrored])
+        is_same &= (own.first == pair.own_a[i]) & (own.second == pair.own_b[i])
+        pair.own_a[i], pair.own_b[i] = own.first, own.second
+    if is_same:
+        return pair
+    pair.bound = INFINITY
+    if tilt_pair(pair, is_beta):
+        i = 1 - pair.pivot
+        pair.bound = pair.tilt * pair.gap - log_peak(is_beta, pair.a[i], pair.b[i], pair.tilt)
         for i in range(2):
-            share = (own[i].second + is_beta * own[i].first) / whole
-            a[i] = share * (own[0].first + own[1].first)
-            b[i] = share * (own[0].second + own[1].second) if is_beta else b[i]
-    elif a[0] >= 1 and (b[1] >= 1 or not is_beta):
+            peak = <Peak*>&self.peaks[arms[i != self.is_mirrored], 0]
+            if peak.a != pair.own_a[i] or peak.b != pair.own_b[i]:
+                peak[0] = Peak(pair.own_a[i], pair.own_b[i], log_peak(is_beta, pair.own_a[i], pair.own_b[i], 1))
+            pair.bound += peak.log - depth(is_beta, peak.a, peak.b, pair.a[i], pair.b[i], (1 - 2 * i) * pair.tilt)
+    return pair
+
+
+cdef inline bint tilt_pair(Pair* pair, bint is_beta) noexcept nogil:
+    """To where both have one mode, and a little further if that was near. False if the rival is plainly likely."""
+    cdef double a0 = pair.own_a[0], a1 = pair.own_a[1], b0 = pair.own_b[0], b1 = pair.own_b[1]
+    cdef double n0 = b0 + is_beta * a0, n1 = b1 + is_beta * a1, each = 1 / (n0 + n1)
+    cdef double tilt = (a1 * b0 - a0 * b1) * each, gap = 0, centre = (a0 + a1) * each, rest = (b0 + b1) * each
+    cdef double sharpness = min(n0, n1) * centre * (rest if is_beta else 1), variance, half, more
+    if tilt > 0:
+        a0, a1 = n0 * centre, n1 * centre
+        if is_beta:
+            b0, b1 = n0 * rest, n1 * rest
+    elif a0 >= 1 and (b1 >= 1 or not is_beta):
         return False
     else:
-        self.tilt, self.gap = 0, log(a[0] / a[1]) + log(b[1] / b[0])
-    cdef double variance = 1 / a[0] + 1 / a[1] + is_beta * (1 / b[0] + 1 / b[1]), half = 0.5 * self.tilt * variance
-    cdef double more = 1 / (half + sqrt(half * half + variance))
-    if a[0] < 1 or (is_beta and b[1] < 1):  # a small shape's mode moves with the logarithm of the tilt
-        more = 1 / (1 + self.gap + log1p(1 / a[0]) + is_beta * log1p(1 / b[1]))
-    more = min(more, 0.5 * (min(a[1], b[0]) if is_beta else a[1]))
-    self.tilt += more
-    self.gap += log1p(more * (1 / a[0] + 1 / a[1]) / (1 - more / a[1]))
-    a[0], a[1] = a[0] + more, a[1] - more
-    if is_beta:
-        self.gap += log1p(more * (1 / b[0] + 1 / b[1]) / (1 - more / b[0]))
-        b[0], b[1] = b[0] - more, b[1] + more
-    self.pivot = 1 / a[1] + is_beta / b[1] > 1 / a[0] + is_beta / b[0]
+        tilt, gap = 0, log(a0 / a1) + log(b1 / b0)
+    pair.pivot = n1 < n0
+    if sharpness < 1 or tilt * tilt < 2 * sharpness:  # the lead would be wider than the pivot
+        variance = 1 / a0 + 1 / a1 + is_beta * (1 / b0 + 1 / b1)
+        half = 0.5 * tilt * variance
+        more = 1 / (half + sqrt(half * half + variance))
+        if a0 < 1 or (is_beta and b1 < 1):  # a small shape's mode moves with the logarithm of the tilt
+            more = 1 / (1 + gap + log1p(1 / a0) + is_beta * log1p(1 / b1))
+        more = min(more, 0.5 * (min(a1, b0) if is_beta else a1))
+        gap += log1p(more * (1 / a0 + 1 / a1) / (1 - more / a1))
+        tilt, a0, a1 = tilt + more, a0 + more, a1 - more
+        if is_beta:
+            gap += log1p(more * (1 / b0 + 1 / b1) / (1 - more / b0))
+            b0, b1 = b0 - more, b1 + more
+        pair.pivot = 1 / a1 + is_beta / b1 > 1 / a0 + is_beta / b0
+    pair.a[0], pair.a[1], pair.b[0], pair.b[1], pair.tilt, pair.gap = a0, a1, b0, b1, tilt, gap
     return True
 
 
 cdef inline double value_at(int kind, double a, double b, double step) noexcept nogil:
     """As the marginals write a draw, with its far tails squeezed in the same way."""
+    if fabs(step) < 30:
+        return b / (a * exp(step)) if kind == INVERSE_GAMMA else a * exp(step) / b
     cdef double place = log(a) + step
     if kind == BETA:
         place -= log(b)
@@ -235,7 +265,7 @@ cdef class Sums(ArmRivals):
         cdef bint can_win = False, is_concave = self.kind != INVERSE_GAMMA, is_beta = self.kind == BETA
         cdef Posterior own
         cdef Term* term
-        cdef double total, whole
+        cdef double total, whole, rest
         for i in range(m):
             own = self.marginals.describe(self.differences.arms[i])
             self.terms[i].a, self.terms[i].b = own.first, own.second
@@ -253,10 +283,10 @@ cdef class Sums(ArmRivals):
             term = self.terms + i
             cover(term)
             whole = term.b + is_beta * term.a
-            total += log_density(
-                is_beta, term.a, term.b, whole * term.centre, whole * term.rest,
-                term.centre * term.b - term.rest * term.a if is_beta else term.centre * term.b - term.a,
-            ) - log(term.centre * (term.rest if is_beta else 1))
+            rest = term.rest if is_beta else 1
+            total += log_peak(is_beta, term.a, term.b, 1 / (term.centre * rest)) - depth(
+                is_beta, term.a, term.b, whole * term.centre, whole * rest, term.centre * term.b - rest * term.a
+            )
             total += ceiling(term) if i == self.pivot else log(term.areas[0] + term.areas[1])
         return total
 
