@@ -1,4 +1,4 @@
-"""TopTwo against the Numba loop that redraws until it finds a challenger, and against itself as the posterior settles."""
+"""TopTwo against the Numba loop that redraws until it has a challenger, and as the posterior settles."""
 
 import baselines
 import numpy as np
@@ -37,7 +37,10 @@ def test_numba_baseline(measure, size):
 @pytest.mark.parametrize("delta", [0.1, 1e-12])
 def test_a_run_until_it_stops(measure, ratio, size, delta):
     options = {"policy": ts.TopTwo(), "stop": ts.Chernoff(delta), "checkpoints": 1}
-    work, label = playing(ts.Bandit(5), MEANS, size(HORIZON, 20), size(100, 1), **options), f"TopTwo to {delta}, a round"
+    work, label = (
+        playing(ts.Bandit(5), MEANS, size(HORIZON, 20), size(100, 1), **options),
+        f"TopTwo to {delta}, a round",
+    )
     measure(label, work, work().stopped_at.sum(), repeats=3)
     if delta == 0.1:
         ratio(label, NUMBA, at_least=10)
@@ -49,7 +52,9 @@ def test_a_run_until_it_stops(measure, ratio, size, delta):
 @pytest.mark.parametrize("plays", [10**2, 10**6, 10**12])
 def test_a_choice_as_the_posterior_settles(measure, ratio, size, name, plays):
     (problem, truth), choices = PROBLEMS[name], size(2000, 2)
-    log = ts.simulate(problem, truth, size(1000, 10), policy=ts.EpsilonGreedy(1, ts.Thompson()), record="rounds", seed=0)
+    log = ts.simulate(
+        problem, truth, size(1000, 10), policy=ts.EpsilonGreedy(1, ts.Thompson()), record="rounds", seed=0
+    )
     agent = ts.Agent(problem, ts.TopTwo(), seed=0)
     agent.update_many(log.actions[0], log.observations[0], plays // 100)
     label = f"TopTwo's choice, {name}, {10 * plays:.0e} rounds"

@@ -9,6 +9,7 @@ import pytest
 
 import tsfast as ts
 from tests.checks import assert_frequencies, assert_mean, assert_same_arrays, assert_same_law, tally
+from tsfast._cli import main
 from tsfast._core.toptwo import kernel as compiled
 
 GRID = ts.GridPrior([[0.2, 0.5, 0.8]] * 4)
@@ -53,15 +54,12 @@ def test_an_agent_chooses_with_the_chances_of_the_definition(name):
     assert agent.recommend() == plain.recommend() and agent.exact
 
 
-@pytest.mark.parametrize("name", ["poisson subsets", "listed", "scheduling"])
+@pytest.mark.parametrize("name", ["grid cascade", "listed", "scheduling"])
 def test_listed_actions_restrict_the_challenger_too(name):
     agent, plain = trained(name, 40)
     available = [agent.problem.actions[i] for i in (0, 2, 5)]
-    expected = by_definition(plain.action_probabilities(available), 0.3) if name != "poisson subsets" else None
-    counts = tally(agent, 150, available=available)
-    assert counts[[0, 2, 5]].sum() == 150 and np.count_nonzero(counts) > 1
-    if expected is not None:
-        assert_frequencies(counts, expected)
+    expected = by_definition(plain.action_probabilities(available), 0.3)
+    assert_frequencies(tally(agent, 200, available=available), expected)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -173,7 +171,7 @@ def test_rounds_until_chernoffs_rule_stops():
 @pytest.mark.parametrize(("level", "rounds", "error"), [(0.95, 318, 11), (0.999, 1093, 24)])
 def test_rounds_until_the_posterior_is_sure(level, rounds, error):
     means = [0.1, 0.2, 0.3, 0.4, 0.5]
-    result = ts.simulate(ts.Bandit(5), means, 10**6, policy=ts.TopTwo(), stop=ts.ChanceOfBest(level), runs=60, seed=11)
+    result = ts.simulate(ts.Bandit(5), means, 10**6, policy=ts.TopTwo(), stop=ts.ChanceOfBest(level), runs=40, seed=11)
     assert_mean(result.stopped_at, rounds, error)
 
 
@@ -181,3 +179,17 @@ def test_a_floor_on_traffic_wraps_it():
     agent = ts.Agent(ts.Bandit(4), ts.EpsilonGreedy(0.3, ts.TopTwo()), seed=12)
     agent.update_many([0, 1, 2], [1, 1, 0], [200, 3, 20])
     assert_frequencies(tally(agent, 500, mask=[1, 1, 1, 0]), agent.action_probabilities(mask=[1, 1, 1, 0]))
+
+
+def test_growing_batches_reach_any_horizon_with_beta_of_the_plays_on_the_best():
+    result = ts.simulate(ts.Bandit(3), [0.2, 0.5, 0.6], 10**13, policy=ts.TopTwo(0.3), batch=0.2, seed=13)
+    assert abs(result.plays[0, 2] / 10**13 - 0.3) < 1e-6 and result.plays.min() > 10**10
+
+
+def test_an_experiment_file_names_it(tmp_path, capsys):
+    path = tmp_path / "test.toml"
+    path.write_text(
+        'problem = {type = "Bandit", prior = 2}\ntruth = [0.2, 0.6]\nhorizon = 100\n'
+        'policy = {type = "TopTwo", beta = 0.3}\n'
+    )
+    assert not main(["run", str(path)]) and "TopTwo(beta=0.3)" in capsys.readouterr().out

@@ -152,6 +152,8 @@ cdef void challenge(TopTwoKernel self, Contest contest, int64_t* action) noexcep
         if found and memcmp(action, &self.leader[0], size):
             return
         work += cost
+        if verdict == READY:
+            polls_at -= BUDGET_A_DRAW * asks_at  # such a trial can cost as much as its preparation
         if work >= polls_at:
             polls_at = work + WORK_A_POLL
             if self.monitor is not None and self.monitor._stopped:
