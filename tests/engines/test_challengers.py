@@ -154,6 +154,14 @@ def test_a_joint_gaussian_is_drawn_given_its_rival(structure, costs):
     assert_as_rejection(agent, rng.multivariate_normal(covariance @ pull, covariance, 200_000))
 
 
+@pytest.mark.parametrize("family", ["beta", "normal", "poisson", "exponential", "grid"])
+def test_near_and_far_rivals_have_their_exact_chances(family):
+    """A bound is looser for a near rival, which only the draws that are thrown away make up for."""
+    problem = ts.Bandit(sure_of(family, [0.7, 0.62, 0.35, 0.55], [150, 150, 8, 50])[0])
+    chances = ts.Agent(problem).action_probabilities() * [0, 1, 1, 1]
+    assert_frequencies(challengers(ts.Agent(problem, ts.TopTwo(), seed=18), 0, 40_000)[0], chances / chances.sum())
+
+
 # Far into the tails, where the chance underflows.
 
 
