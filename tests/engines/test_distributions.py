@@ -113,15 +113,6 @@ def test_narrow_pairs_far_apart_keep_their_digits():
     assert_chances([found[0, 2, 3], found[1, 2, 3], found[2, 3, 4]], [low / 2, low / 2, 1 - low])
 
 
-@pytest.mark.parametrize(("n_arms", "size"), [(4, 2), (5, 2), (5, 3), (7, 4)])
-@pytest.mark.parametrize("plays", [30, 120, 160, 200])
-def test_a_rarely_played_arm_keeps_its_digits_among_subsets(n_arms, size, plays):
-    """A batch of 10^13 rounds multiplies this chance."""
-    a, b = [1e14] * (n_arms - 1) + [0.2 * plays], [1e14] * (n_arms - 1) + [0.8 * plays]
-    found = beta_chances(a, b, size)[subsets(n_arms, size)[:, -1] == n_arms - 1].sum()
-    assert found == pytest.approx(stats.beta(a[-1], b[-1]).sf(0.5), rel=1e-4, abs=0)
-
-
 @given(st.integers(0, 10**6))
 def test_any_shapes_have_a_formula_whose_subsets_agree_with_its_arms(seed):
     """An arm is in the best subset less often as that shrinks, and relabelling the arms relabels the chances."""

@@ -11,6 +11,7 @@ from checks import assert_frequencies, assert_mean, assert_same_arrays, assert_s
 from hypothesis import given
 from hypothesis import strategies as st
 from playing import AGENTS
+from scipy import stats
 
 import tsfast as ts
 from tsfast._results.experiment import Experiment
@@ -191,6 +192,15 @@ def test_growing_batches_take_tied_arms_to_the_longest_horizon(policy):
     result = ts.simulate(ts.Bandit(4), [0.5, 0.5, 0.5, 0.3], 10**15, policy=policy, batch=0.25, seed=0)
     assert result.plays.sum() == 10**15 and result.single_rounds[0] < 10**6 and result.exact
     assert "batches of 25% of the rounds so far" in str(result)
+
+
+@pytest.mark.parametrize(("n_arms", "size"), [(4, 2), (5, 2), (5, 3), (7, 4)])
+@pytest.mark.parametrize("plays", [120, 140, 160])
+def test_the_longest_batch_finds_an_arm_far_out_in_its_tail(n_arms, size, plays):
+    a, b = [1e14] * (n_arms - 1) + [0.2 * plays], [1e14] * (n_arms - 1) + [0.8 * plays]
+    problem = ts.SubsetProblem(ts.BetaPrior(n_arms, a, b), size)
+    result = ts.simulate(problem, [0.5] * n_arms, 10**15, batch=10**15, checkpoints=1, runs=200, seed=0)
+    assert_mean(result.arm_plays[:, -1], 1e15 * stats.beta(a[-1], b[-1]).sf(0.5))
 
 
 def test_memory_does_not_grow_with_a_batch():

@@ -10,7 +10,8 @@ from tsfast._core.arms.marginals cimport NORMAL
 cdef enum:
     MOST_PANELS = 5000
 
-cdef double DEPTH = 60  # the sweep starts where enough log-densities have fallen this far
+# The sweep starts where enough log-densities have fallen this far: for single arms or to keep tails, and otherwise.
+cdef double DEPTH = 60, SUBSETS_DEPTH = 26
 # The limits of a panel's length. On random shapes from 1e-100 to 1e15 they leave errors of about 1e-11.
 cdef double MOST_FALL = 13      # of one arm's log-density
 cdef double JOINT_RISE = 40     # of the logarithm of the product of all the arms' chances
@@ -67,18 +68,20 @@ cdef bint sweep_curves(Race self, double sign) noexcept nogil:
 
 cdef inline double tolerance_of(Race self, Entrant* entrant) noexcept nogil:
     """How much of its upper tail may be left out."""
+    cdef double share
     if self.size > 1:
-        return max(self.negligible, 1e-12 * entrant.tail / self.n_entrants)
+        share = 1e-12 / self.n_entrants
+        return max(self.negligible, share * entrant.tail) if self.keeps_tails else share
     return max(self.negligible, 1e-11 * self.chances[entrant - self.entrants])
 
 
 cdef double start_sweep(Race self, double sign, Entrant** leaders) noexcept nogil:
     """Set every entrant's curve and stage, and return a position under which the cut surely does not lie."""
-    cdef double distance
+    cdef double depth = DEPTH if self.size == 1 or self.keeps_tails else SUBSETS_DEPTH, distance
     cdef Py_ssize_t i, j, place, n_leaders = 0
     cdef Posterior posterior
     cdef Entrant* entrant
-    self.negligible = exp(-DEPTH)
+    self.negligible = exp(-depth)
     for i in range(self.n_entrants):
         entrant = self.entrants + i
         posterior = self.marginals.describe(entrant.arm)
@@ -86,7 +89,7 @@ cdef double start_sweep(Race self, double sign, Entrant** leaders) noexcept nogi
         entrant.reach, entrant.tail, entrant.swept = 0, 1, 0
         if n_leaders == self.size and not starts_higher(entrant, leaders[n_leaders - 1]):
             continue
-        entrant.reach, place = reach(&entrant.curve, DEPTH), n_leaders
+        entrant.reach, place = reach(&entrant.curve, depth), n_leaders
         while place > 0 and starts_higher(entrant, leaders[place - 1]):
             if place < self.size:
                 leaders[place] = leaders[place - 1]
@@ -102,7 +105,7 @@ cdef double start_sweep(Race self, double sign, Entrant** leaders) noexcept nogi
     for i in range(self.n_entrants):
         entrant = self.entrants + i
         distance = offset(&last.curve, &entrant.curve) - last.reach
-        if entrant.stage == LIVE and distance > 0 and fall(&entrant.curve, distance) > DEPTH + 8:
+        if entrant.stage == LIVE and distance > 0 and fall(&entrant.curve, distance) > depth + 8:
             entrant.stage = PASSED
         elif entrant.stage == LIVE and sharpness(&entrant.curve) > sharpness(&narrowest.curve):
             narrowest = entrant
@@ -155,7 +158,7 @@ cdef bint add_tails(Race self, double start, int way) noexcept nogil:
     """Find the chance under the start, for the entrants whose smaller tail lies this way from it."""
     cdef Py_ssize_t i, _
     cdef double x = start, end
-    cdef bint keeps_digits = way < 0 or self.size > 1  # a single arm is never both taken and over the cut
+    cdef bint keeps_digits = way < 0 or (self.keeps_tails and self.size > 1)  # a single arm taken is never over the cut
     cdef Entrant* entrant
     gather(self, x, way)
     for _ in range(MOST_PANELS):

@@ -34,6 +34,7 @@ cdef class Race:
     cdef Entrant** live
     cdef Py_ssize_t n_entrants, n_live, size
     cdef double* chances
+    cdef bint keeps_tails
     cdef double negligible
     # Continuous draws.
     cdef Entrant* origin
@@ -53,6 +54,6 @@ cdef class Race:
     # There must be at least `size` allowed arms. Equal keys of a grid tie at random.
     #
     # Each chance is within 1e-9. With a size of 1, those above 1e-18 also have six digits, and those under 1e-26 may
-    # be 0. Subsets of continuous draws keep such digits too where one arm's tail makes the chance small, as a batch of
-    # 10^13 rounds needs. False if the marginals are of an unknown kind, or the integrals fail their own check.
+    # be 0. If it `keeps_tails`, subsets of continuous draws have digits too where one arm's tail makes the chance
+    # small. False if the marginals are of an unknown kind, or the integrals fail their own check.
     cdef bint run(self, double sign, Py_ssize_t size, const uint8_t* allowed, double* chances) noexcept nogil

@@ -61,10 +61,13 @@ ENTRANT_BYTES = sizeof(Entrant) + 16
 
 
 cdef class Race:
-    """It has working room, so each thread needs its own. It reads the marginals anew in each `run`."""
+    """It has working room, so each thread needs its own. It reads the marginals anew in each `run`.
 
-    def __cinit__(self, Marginals marginals not None):
-        self.marginals = marginals
+    On subsets, one that `keeps_tails` takes half as long again. A batch of 10^13 rounds needs them.
+    """
+
+    def __cinit__(self, Marginals marginals not None, bint keeps_tails=False):
+        self.marginals, self.keeps_tails = marginals, keeps_tails
         self.entrants = <Entrant*>malloc(marginals.n_arms * sizeof(Entrant))
         self.live = <Entrant**>malloc(marginals.n_arms * sizeof(Entrant*))
         if self.entrants == NULL or self.live == NULL:

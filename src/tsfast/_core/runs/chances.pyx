@@ -51,7 +51,7 @@ cdef class RaceChances(Chances):
         if len(actions) != math.comb(marginals.n_arms, actions.shape[1]):
             raise ValueError("the actions must be all the subsets of one size")
         Chances.__init__(self, actions, 200 + 2 * len(actions))  # both a sweep and a round grow with the arms
-        self.race, self.sign = Race(marginals), sign
+        self.race, self.sign = Race(marginals, keeps_tails=True), sign
 
     cdef bint fill(self) noexcept nogil:
         return self.race.run(self.sign, self.actions.shape[1], NULL, &self.weights[0])
