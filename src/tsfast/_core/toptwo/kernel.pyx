@@ -166,11 +166,16 @@ cdef void challenge(TopTwoKernel self, Contest contest, int64_t* action) noexcep
 cdef inline bint has_rivals(TopTwoKernel self, Contest contest) noexcept nogil:
     if contest.rivals is None:
         with gil:
-            try:
-                contest.rivals = <Rivals?>contest.make_rivals()
-            except BaseException as error:
-                self.store.fail(error)
+            make_rivals(self, contest)
     return contest.rivals is not None
+
+
+cdef void make_rivals(TopTwoKernel self, Contest contest) noexcept:
+    """Apart, since a function that holds a Python object takes the GIL on every return."""
+    try:
+        contest.rivals = <Rivals?>contest.make_rivals()
+    except BaseException as error:
+        self.store.fail(error)
 
 
 cdef void poll(TopTwoKernel self, double draws, bint gives_up) noexcept:

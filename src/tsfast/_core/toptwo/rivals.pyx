@@ -147,6 +147,9 @@ cdef class ArmRivals(Rivals):
                         best, most = rival, lead
         if below(rng, winners):
             return False
+        if self.differences.are_swaps and self.differences.width == 1 and winners == 1 and not self.has_ties:
+            action[0] = best
+            return True
         if self.differences.are_swaps or self.has_ties:
             return self.differences.chooser.choose(rng, &self.values[0], &self.differences.mask[0], action)
         for i in range(self.differences.width):
