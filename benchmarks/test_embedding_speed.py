@@ -30,7 +30,7 @@ def test_agent_from_python(measure, ratio, size):
 
 
 def test_agent_from_cython(measure, ratio, size, tmp_path):
-    (clicks,), (problem, truth) = compiling.build(tmp_path), case("max-small")
+    (clicks,), (problem, truth) = compiling.build(tmp_path, optimised=True), case("max-small")
     agent, draws = ts.Agent(problem, seed=0), np.random.default_rng(0).random(size(10**6, 100))
     clicks.play(agent, truth, draws)
     measure("select and update from Cython, max-small", lambda: clicks.play(agent, truth, draws), len(draws))

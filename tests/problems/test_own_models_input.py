@@ -106,7 +106,7 @@ def test_bad_truths(problem, truth, message):
 
 
 def test_a_prior_too_large_to_list_is_refused_with_its_size():
-    problem = function(prior=ts.uniform_grid(40, 0.1), reads=lambda a: [a])
+    problem = function(prior=ts.uniform_grid(40, 0.1), actions=range(40), reads=lambda a: [a])
     with pytest.raises(ValueError, match=r"about 10\^38 particles.*memory_limit"):
         ts.simulate(problem, "prior", 10)
 

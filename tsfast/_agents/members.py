@@ -24,7 +24,7 @@ def bytes_of(agent: Agent) -> int:
     stored = sum(array.nbytes + 1200 for array in agent._driver.kernel.store.arrays.values())
     arms = agent.problem._arms
     optimisers = 3 * arms.structure._optimiser_bytes() if arms else 0
-    return 20480 + stored + agent._engine.scratch_bytes() + 64 * agent._driver.kernel.n_values + optimisers
+    return 24576 + stored + agent._engine.scratch_bytes() + 64 * agent._driver.kernel.n_values + optimisers
 
 
 class Separate:
