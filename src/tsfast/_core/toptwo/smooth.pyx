@@ -153,7 +153,7 @@ cdef class Pairs(ArmRivals):
             steps[other] = log_of_gamma(rng, a) + log(b / a) - (log_of_gamma(rng, b) if is_beta else 0)
         steps[pivot] = steps[other] + (1 - 2 * pivot) * (exponential(rng) / pair.tilt - pair.gap)
         a, b = pair.a[pivot], pair.b[pivot] if is_beta else INFINITY
-        if exponential(rng) < min(a, b) * bow(min(a, b) / (a + b), steps[pivot] if a <= b else -steps[pivot]):
+        if not is_under(exponential(rng) / min(a, b), min(a, b) / (a + b), steps[pivot] if a <= b else -steps[pivot]):
             return False
         for i in range(self.differences.n_arms):
             if i != arms[0] and i != arms[1]:
@@ -161,6 +161,14 @@ cdef class Pairs(ArmRivals):
         for i in range(2):
             self.gains[arms[i != self.is_mirrored]] = sign * value_at(self.kind, pair.a[i], pair.b[i], steps[i])
         return True
+
+
+cdef inline bint is_under(double allowed, double share, double step) noexcept nogil:
+    """Whether `bow` is at most what is allowed. Its curvature changes by at most a factor of exp(|step|)."""
+    cdef double square = 0.5 * (1 - share) * step * step, room = 1 - fabs(step) * (1.0 / 3)
+    if room > 0.5 and allowed * room >= square:
+        return True
+    return allowed >= square * room and allowed >= bow(share, step)
 
 
 cdef inline Pair* pair_of(Pairs self) noexcept nogil:
@@ -190,7 +198,7 @@ cdef inline Pair* pair_of(Pairs self) noexcept nogil:
 
 
 cdef inline bint tilt_pair(Pair* pair, bint is_beta) noexcept nogil:
-    """To where both have one mode, and a little further if that was near. False if the rival is plainly likely."""
+    """To where both have one mode, and further if a shape is small. False if the rival is plainly likely."""
     cdef double a0 = pair.own_a[0], a1 = pair.own_a[1], b0 = pair.own_b[0], b1 = pair.own_b[1]
     cdef double n0 = b0 + is_beta * a0, n1 = b1 + is_beta * a1, each = 1 / (n0 + n1)
     cdef double tilt = (a1 * b0 - a0 * b1) * each, gap = 0, centre = (a0 + a1) * each, rest = (b0 + b1) * each
@@ -204,7 +212,9 @@ cdef inline bint tilt_pair(Pair* pair, bint is_beta) noexcept nogil:
     else:
         tilt, gap = 0, log(a0 / a1) + log(b1 / b0)
     pair.pivot = n1 < n0
-    if sharpness < 1 or tilt * tilt < 2 * sharpness:  # the lead would be wider than the pivot
+    if sharpness >= 1 and tilt * tilt < sharpness and gap == 0:  # the modes are within a standard deviation or so
+        return False
+    if sharpness < 1 or gap:  # the lead could be much wider than the pivot
         variance = 1 / a0 + 1 / a1 + is_beta * (1 / b0 + 1 / b1)
         half = 0.5 * tilt * variance
         more = 1 / (half + sqrt(half * half + variance))
