@@ -199,6 +199,11 @@ def test_one_arm_far_into_the_tail(family):
     assert trials < 5
 
 
+def test_a_tilt_is_found_where_newtons_steps_would_swing():
+    problem = ts.CombinatorialProblem(ts.BetaPrior(2, [2, 111], [49, 89]), [(1,), (0,)], "full")
+    assert challengers(ts.Agent(problem, ts.TopTwo(), seed=0), (1,), 5)[1] < 50
+
+
 @pytest.mark.parametrize("family", ["beta", "poisson"])
 def test_sums_far_into_the_tail(family):
     """Against arm 0, arm 1 alone and the sum of arms 2 and 3. Both cannot win at once but with a negligible chance."""

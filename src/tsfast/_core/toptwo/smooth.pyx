@@ -355,7 +355,7 @@ cdef double centre_all(Sums self, Py_ssize_t m) noexcept nogil:
 
 cdef bint find_tilt(Sums self, Py_ssize_t m) noexcept nogil:
     """By Newton's method within a bracket, until the gap is near 1 / λ. False if the rival is plainly likely."""
-    cdef Py_ssize_t i, _
+    cdef Py_ssize_t i, step
     cdef double low = 0, high = INFINITY, half, variance
     for i in range(m):
         if self.kind != BETA and way(self, i) > 0:
@@ -366,7 +366,7 @@ cdef bint find_tilt(Sums self, Py_ssize_t m) noexcept nogil:
     variance = centre_all(self, m)
     if self.gap >= 0:
         return False
-    for _ in range(100):
+    for step in range(100):
         if self.gap * self.tilt < 1:
             low = self.tilt
         else:
@@ -375,7 +375,8 @@ cdef bint find_tilt(Sums self, Py_ssize_t m) noexcept nogil:
         self.tilt = (sqrt(half * half + variance) - half) / variance if half < 0 else 1 / (
             sqrt(half * half + variance) + half
         )
-        if not low < self.tilt < high:
+        # The gap is S-shaped, so Newton's steps can swing for ever between the two ends of a bracket.
+        if not low < self.tilt < high or (step % 4 == 3 and high < INFINITY):
             self.tilt = 0.5 * (low + high) if high < INFINITY else 2 * low
         if not low < self.tilt < high:
             self.tilt = low
