@@ -38,7 +38,7 @@ def test_numba_baseline(measure, size):
 def test_a_run_until_it_stops(measure, ratio, size, delta):
     options = {"policy": ts.TopTwo(), "stop": ts.Chernoff(delta), "checkpoints": 1}
     work, label = (
-        playing(ts.Bandit(5), MEANS, size(HORIZON, 20), size(100, 1), **options),
+        playing(ts.Bandit(5), MEANS, size(HORIZON, 20), size(400, 1), **options),
         f"TopTwo to {delta}, a round",
     )
     measure(label, work, work().stopped_at.sum(), repeats=3)
