@@ -61,8 +61,14 @@ class ListedEngine(Engine[NumberedKernel]):
         return MovableTableWorld(target, self.problem._finite.rewards())
 
     def chances(self, kernel: Any) -> Chances:
-        actions, cost = numbers(self.tables.n_actions), 2000 + self.tables.n_particles // 2
-        return AskedChances(kernel, actions, cost, lambda: self.action_probabilities(kernel, None))
+        actions, cost = numbers(self.tables.n_actions), 1000 + self.tables.n_particles // 32
+        inner = kernel.inner if isinstance(kernel, NumberedKernel) else kernel
+
+        def ask() -> Floats:
+            posterior = self.tables.posterior(inner.live_counts(), inner.reference)
+            return self.tables.action_probabilities(posterior, self.ties)
+
+        return AskedChances(kernel, actions, cost, ask)
 
     def layout(self) -> str:
         numbering = (

@@ -111,10 +111,11 @@ class Tables:
             found = best_actions(grid, self.first, self._bands, allowed, ties == "random", tick)
         return BestActions(frozen(found[0]), frozen(found[1]), frozen(found[2]))
 
-    def posterior(self, counts: Ints) -> Floats:
-        """Bayes' rule from `counts[action, observation]`."""
-        leader = int(self._log_weights(counts, None).argmax())
-        weights = self._log_weights(counts, leader)
+    def posterior(self, counts: Ints, likely: int | None = None) -> Floats:
+        """Bayes' rule from `counts[action, observation]`. A `likely` particle, which explains them, may spare a pass."""
+        weights = self._log_weights(counts, likely)
+        if likely is None or weights.max() - weights[likely] > 1000:
+            weights = self._log_weights(counts, int(weights.argmax()))
         weights -= weights.max()
         np.exp(weights, out=weights)
         weights /= weights.sum()
@@ -122,13 +123,16 @@ class Tables:
 
     def _log_weights(self, counts: Ints, reference: int | None) -> Floats:
         """Relative to a reference particle, since an absolute log-likelihood of 10^15 rounds has no digits."""
-        scores, played, grid = np.empty(self.first[-1]), np.flatnonzero(counts.any(axis=1)), self.classes.grid()
-        for action in played.tolist():
-            seen = np.flatnonzero(counts[action])
-            logs = self.log_likelihood[seen, self.columns(action)]
-            if reference is not None:
-                logs = logs - logs[:, grid.classes(action, np.array([reference]))]
-            scores[self.columns(action)] = (counts[action, seen, None] * logs).sum(axis=0)
+        scores, played, widths = np.zeros(self.first[-1]), np.flatnonzero(counts.any(axis=1)), np.diff(self.first)
+        own = np.zeros(self.n_actions, np.int64)  # the reference's column under each action
+        if reference is not None:
+            grid, particle = self.classes.grid(), np.array([reference])
+            own[played] = self.first[played] + [grid.classes(action, particle)[0] for action in played.tolist()]
+        for seen in np.flatnonzero(counts.any(axis=0)).tolist():
+            logs, times = self.log_likelihood[seen], counts[:, seen]
+            origin = 0 if reference is None else np.repeat(np.where(times > 0, logs[own], 0), widths)
+            times = np.repeat(times, widths)
+            scores += times * np.where(times > 0, logs - origin, 0)  # what was never seen may have no likelihood
         return self.add_by_column(self.log_prior.copy(), played, scores)
 
     def action_probabilities(self, posterior: Floats, ties: str, allowed: Ints | None = None) -> Floats:

@@ -103,7 +103,7 @@ cdef class TableIndexKernel(IndexKernel):
         cdef int64_t action, played = 0, most = self.standings.tally.work + WORK_A_CALL
         cdef Py_ssize_t seen
         while played < limit and self.standings.tally.work + played < most:
-            if self.standings.tally.is_sweeping and self.formula.is_linear:
+            if self.standings.tally.is_sweeping and self.formula.is_linear and self.standings.tally.rounds < TABULATED:
                 played += sprint(self, <TableWorld>world, limit - played)
                 if played == limit:
                     break
@@ -149,21 +149,22 @@ cdef int64_t sprint(TableIndexKernel self, TableWorld world, int64_t limit) noex
     """Play the standings' sweeps under a linear formula, with no call and no branch on an index, and say how many.
 
     Indices are not negative, so their bits rank them, and one pass finds the first two with their units. Only where
-    those two are very near does it look again. It stops when the standings are due for review.
+    those two are very near does it look again. It stops when the standings are due for review, and at the end of its
+    tables, beyond which ordinary sweeps are quicker.
     """
     cdef Tally* tally = self.standings.tally
     cdef double* means = &self.standings.means[0]
     cdef double* weights = &self.standings.weights[0]
     cdef int64_t* plays = &self.standings.plays[0]
     cdef double* totals = &self.standings.totals[0]
-    cdef int64_t t = tally.rounds, end = min(t + limit, tally.review), held = tally.held, changes = 0
+    cdef int64_t t = tally.rounds, end = min(t + limit, tally.review, TABULATED - 1), held = tally.held, changes = 0
     cdef int64_t first, second, unit, seen, count, n = self.n_values, width = self.rewards.shape[1]
     cdef const double* rewards = &self.rewards[0, 0]
     cdef const double* cdf = &world.cdf[0, 0]
     cdef double level, mean = totals[held] / plays[held], weight = self.formula.weight(plays[held])
     cdef Rng rng = self.rng[0]  # a copy stays in registers
     while t < end:
-        level, first, second = self.levels[t] if t < TABULATED else self.formula.level(t), 0, 0
+        level, first, second = self.levels[t], 0, 0
         means[held] = weights[held] = 0  # its index waits for its last reward, so it joins the others afterwards
         for unit in range(n):
             rank(means[unit] + level * weights[unit], unit, &first, &second)
@@ -181,7 +182,7 @@ cdef int64_t sprint(TableIndexKernel self, TableWorld world, int64_t limit) noex
         count, changes, held = plays[unit] + 1, changes + (unit != held), unit
         totals[unit] += rewards[unit * width + seen]
         plays[unit], mean = count, totals[unit] / count
-        weight = self.weights[count] if count < TABULATED else self.formula.weight(count)
+        weight = self.weights[count]
         t += 1
     self.rng[0], count = rng, t - tally.rounds
     tally.rounds, tally.held, tally.sure = t, held, -1

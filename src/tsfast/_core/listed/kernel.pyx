@@ -41,6 +41,11 @@ cdef class ListedKernel(Kernel):
         self.evidence, self.lease, self.clock = self.posterior.evidence, self.thinning.lease, self.backlog.clock
         self.rank = tables.rank
 
+    @property
+    def reference(self):
+        """A particle that explains the counts, and is mostly the heaviest."""
+        return self.evidence.state.reference
+
     def work(self):
         """What the run has cost so far, as counts by name: see `Work` in tuning.pxd."""
         return self.posterior.work[0]

@@ -33,6 +33,7 @@ cdef enum:
     FEWEST_MERGED = 32    # fewer rows are not worth searching for repeats
     TIDY_SIZE = 4096      # rows owed, beyond which they are merged, or drawn if they will never be learnt
     CANDIDATE_COST = 6    # in single rounds
+    PROMISE_EVERY = 8     # batches, while chances serve instead: a promise that is of no use can cost as much as they do
 
 
 cdef class LateEnvironment(Environment):
@@ -56,6 +57,7 @@ cdef class LateEnvironment(Environment):
     cdef int64_t learnt
     cdef int64_t filled_at   # the rounds learnt when the chances were last asked for,
     cdef bint has_chances    # and whether they came
+    cdef int64_t n_filled    # since the last promise that served
     cdef Py_ssize_t tidy_size
     cdef int64_t[::1] quiet, counts
     cdef double[:, ::1] observations
@@ -93,7 +95,7 @@ cdef class LateEnvironment(Environment):
         self.drawn.clear()
         self.arrivals.rows.clear()
         self.batch = self.ahead = first_batch(&self.batches)
-        self.learnt, self.filled_at, self.tidy_size = 0, -1, TIDY_SIZE
+        self.learnt, self.filled_at, self.n_filled, self.tidy_size = 0, -1, 0, TIDY_SIZE
 
     cdef bint play_to(self, int64_t until) noexcept nogil:
         cdef int64_t played, wait = 0
@@ -194,11 +196,12 @@ cdef int64_t shortcut(LateEnvironment self, int64_t until, bint coasts) noexcept
         return 0
     if self.filled_at == self.learnt and self.has_chances and span > self.chances.weights.shape[0]:
         return allot(self, span)
-    if coasts:
+    if coasts and not (self.n_filled % PROMISE_EVERY and self.filled_at != self.learnt and span > self.chances.cost):
         promise = self.kernel.promise(self.world, &self.quiet[0])
     cdef double share = min(CANDIDATE_COST * promise.hazard, 1.0) if promise.plays >= 0 else 1
     if self.chances is not None and self.filled_at != self.learnt and share * span > self.chances.cost:
         self.filled_at, self.has_chances = self.learnt, self.chances.fill()
+        self.n_filled += 1
         return allot(self, span) if self.has_chances else 0
     return coast(self, promise, until) if share < 1 else 0
 
@@ -236,6 +239,7 @@ cdef int64_t coast(LateEnvironment self, Promise promise, int64_t until) noexcep
     cdef int64_t room = frozen_until(self, plays, until) - now
     cdef int64_t quiet = quiet_rounds(self.kernel.rng, promise.hazard, room)
     owe(self, &self.quiet[0], quiet)
+    self.n_filled = 0
     if plays and not self.kernel.store.failed:  # what was learnt before the candidate, or else before the last round
         self.batch = batch_after(&self.batches, self.batch, now + min(quiet, room - 1))
         due = max(self.batch.last - self.delay, 0) - self.learnt
@@ -260,7 +264,7 @@ cdef bint end_batch(LateEnvironment self, bint coasts) noexcept nogil:
     cdef const int64_t* row
     self.batch = batch_after(&self.batches, self.batch, self.monitor._rounds)
     due = self.drawn.rounds + self.owed.rounds if self.is_drawn_late else self.batch.last - self.delay - self.learnt
-    if due > 0 and not deliver(self, due, coasts):
+    if due > 0 and not deliver(self, due, coasts and not (self.n_filled or self.recorder.watches_learning)):
         return False
     while self.arrivals.rows.size and row_at(self.arrivals.rows, 0)[0] <= self.batch.last and not self.monitor._stopped:
         row = row_at(self.arrivals.rows, 0)
@@ -289,7 +293,7 @@ cdef inline bint deliver(LateEnvironment self, int64_t rounds, bint coasts) noex
         self.owed.pool(goal - self.learnt)
     while self.learnt < goal and not self.monitor._stopped:
         count = min(row_at(self.owed, 0)[0], goal - self.learnt)
-        if coasts and count >= FEWEST_POOLED and self.owed.size == 1 and not self.recorder.watches_learning:
+        if coasts and count >= FEWEST_POOLED and self.owed.size == 1:
             promise = self.kernel.promise(self.world, &self.quiet[0])  # which an ordinary update might end
             if 4 * promise.plays >= count and is_next(self, &self.quiet[0]):
                 learn_quiet(self, min(count, promise.plays))
