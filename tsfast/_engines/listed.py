@@ -62,7 +62,7 @@ class ListedEngine(Engine[NumberedKernel]):
 
     def chances(self, kernel: Any) -> Chances:
         actions, cost = numbers(self.tables.n_actions), 1000 + self.tables.n_particles // 32
-        inner = kernel.inner if isinstance(kernel, NumberedKernel) else kernel
+        inner: Any = kernel.inner if isinstance(kernel, NumberedKernel) else kernel
 
         def ask() -> Floats:
             posterior = self.tables.posterior(inner.live_counts(), inner.reference)

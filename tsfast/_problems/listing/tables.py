@@ -112,7 +112,7 @@ class Tables:
         return BestActions(frozen(found[0]), frozen(found[1]), frozen(found[2]))
 
     def posterior(self, counts: Ints, likely: int | None = None) -> Floats:
-        """Bayes' rule from `counts[action, observation]`. A `likely` particle, which explains them, may spare a pass."""
+        """Bayes' rule from `counts[action, observation]`. A `likely` particle, that fits them, may spare a pass."""
         weights = self._log_weights(counts, likely)
         if likely is None or weights.max() - weights[likely] > 1000:
             weights = self._log_weights(counts, int(weights.argmax()))

@@ -33,7 +33,7 @@ cdef enum:
     FEWEST_MERGED = 32    # fewer rows are not worth searching for repeats
     TIDY_SIZE = 4096      # rows owed, beyond which they are merged, or drawn if they will never be learnt
     CANDIDATE_COST = 6    # in single rounds
-    PROMISE_EVERY = 8     # batches, while chances serve instead: a promise that is of no use can cost as much as they do
+    PROMISE_EVERY = 8     # batches, while chances serve instead: a useless promise can cost as much as they do
 
 
 cdef class LateEnvironment(Environment):
