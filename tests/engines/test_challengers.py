@@ -306,6 +306,15 @@ def test_the_integral_in_logarithms_agrees_with_thompsons_where_both_have_digits
     np.testing.assert_allclose(np.exp(logs), chances, rtol=1e-5, atol=1e-18 + 1e-9 * chances.max())
 
 
+@pytest.mark.parametrize("n", [30, 1e4, 1e6, 1e9, 1e12])
+def test_the_integral_finds_the_sharp_peak_between_arms_that_are_far_apart(n):
+    """Beta(1, n) beats Beta(n, 1) with a chance of one in C(2n, n)."""
+    agent = ts.Agent(ts.Bandit(ts.BetaPrior(2, [n, 1], [1, n])))
+    exact = -(special.gammaln(2 * n + 1) - 2 * special.gammaln(n + 1))
+    found = log_chances(agent._driver.kernel.marginals, 1, np.arange(2), 0)[1]
+    assert found == pytest.approx(exact, abs=1e-6 + 1e-13 * n)
+
+
 @pytest.mark.parametrize("family", ["beta", "normal", "poisson", "exponential"])
 @pytest.mark.parametrize("plays", [[1e3, 1e12, 1e7, 1e8, 3e6], [1e12, 1e12, 1e12, 1e12, 1e12]])
 def test_draws_and_integrals_agree_where_the_leader_is_far_ahead(family, plays):

@@ -34,6 +34,7 @@ cdef struct Field:
     Runner* runners
     Py_ssize_t n, own
     double top, tolerance  # the peak of `own`'s integrand, in logarithms; and an error that one panel may have
+    double span            # of a stretch about the peak on which the integrand is nearly level
 
 
 cdef double log_under(Curve* curve, double t) noexcept nogil:
@@ -65,22 +66,29 @@ cdef double height(Field* field, double x) noexcept nogil:
 
 
 cdef double find_peak(Field* field, double fine) noexcept nogil:
-    """It lies above the arm's own mode. By doubling, and then by golden sections until they are within `fine`."""
+    """It lies above the arm's own mode. By doubling, and then by golden sections until they are within `fine` and
+    nearly level: between two arms that are far apart, the peak is much sharper than either is at its mode.
+    """
     cdef double low = field.runners[field.own].mode, step = 1 / sqrt(sharpness(&field.runners[field.own].curve))
     cdef double middle = low, high = low + step, trial, there = height(field, high)
     cdef Py_ssize_t _
     field.top = height(field, middle)
+    cdef double left = field.top, right
     while there > field.top:
-        low, middle, high, field.top = middle, high, high + 2 * (high - middle), there
+        low, middle, high, left, field.top = middle, high, high + 2 * (high - middle), field.top, there
         there = height(field, high)
+    right = there
     for _ in range(200):
-        if high - low < fine:
+        field.span = high - low
+        if field.span < fine and field.top - min(left, right) < 0.1 + 1e-15 * fabs(field.top):
             break
         trial = middle + 0.382 * (high - middle if high - middle > middle - low else low - middle)
         there = height(field, trial)
         if there > field.top:
-            middle, trial, field.top = trial, middle, there
-        low, high = (trial, high) if trial < middle else (low, trial)
+            middle, trial, field.top, there = trial, middle, there, field.top
+        if trial == middle:
+            break
+        low, left, high, right = (trial, there, high, right) if trial < middle else (low, left, trial, there)
     return middle
 
 
@@ -92,18 +100,18 @@ cdef double area(
     cdef double late = exp(height(field, start + 0.75 * width) - field.top)
     cdef double coarse = fabs(width) * (first + 4 * middle + last) / 6
     cdef double fine = fabs(width) * (first + 4 * early + 2 * middle + 4 * late + last) / 12
-    if depth > 30 or (depth > 2 and not fabs(fine - coarse) > field.tolerance):
+    if depth > 30 or (depth > 2 and not fabs(fine - coarse) > max(field.tolerance, 1e-10 * fine)):
         return fine + (fine - coarse) / 15
     return area(field, start, 0.5 * width, first, early, middle, depth + 1) + area(
         field, start + 0.5 * width, 0.5 * width, middle, late, last, depth + 1
     )
 
 
-cdef double log_chance(Field* field, double peak, double fine) noexcept nogil:
+cdef double log_chance(Field* field, double peak) noexcept nogil:
     cdef double total = 0, width
     cdef int side
     for side in range(2):
-        width = (2 * side - 1) * fine
+        width = (2 * side - 1) * field.span
         while height(field, peak + width) > field.top - DEPTH:
             width *= 2
         field.tolerance = fabs(width) * (1e-10 + 1e-16 * fabs(field.top))  # no finer than the heights are rounded
@@ -117,8 +125,8 @@ def log_chances(Marginals marginals not None, double sign, const int64_t[::1] ar
     """
     cdef Py_ssize_t i, n = arms.shape[0]
     cdef double[:, ::1] room = np.empty((n, sizeof(Runner) // sizeof(double)))
-    cdef double[::1] logs = np.full(n, -INFINITY), peaks = np.empty(n)
-    cdef Field field = Field(<Runner*>&room[0, 0], n, 0, 0, 0)
+    cdef double[::1] logs = np.full(n, -INFINITY), peaks = np.empty(n), spans = np.empty(n)
+    cdef Field field = Field(<Runner*>&room[0, 0], n, 0, 0, 0, 0)
     cdef Posterior own
     cdef double fine = INFINITY
     for i in range(n):
@@ -135,13 +143,13 @@ def log_chances(Marginals marginals not None, double sign, const int64_t[::1] ar
         if i != leader:
             field.own = i
             peaks[i] = find_peak(&field, fine)
-            logs[i] = field.top
+            logs[i], spans[i] = field.top, field.span
             PyErr_CheckSignals()
     cdef double least = np.max(logs) - 2 * DEPTH
     if not least > -1e16:  # beyond it a height has no digits left
         return None
     for i in range(n):
-        field.own, field.top = i, logs[i]
-        logs[i] = log_chance(&field, peaks[i], fine) if logs[i] > least else -INFINITY
+        field.own, field.top, field.span = i, logs[i], spans[i]
+        logs[i] = log_chance(&field, peaks[i]) if logs[i] > least else -INFINITY
         PyErr_CheckSignals()
     return np.asarray(logs)
