@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, KeysView, Mapping
 from typing import Any, NamedTuple
 
@@ -29,9 +30,11 @@ def read_edges(graph: Any, directed: bool | None, most: int | None) -> Edges:
     kind, own = type(graph).__name__, None
     nodes: Iterable[Any] = ()
     if hasattr(graph, "is_directed") and hasattr(graph, "edges"):
-        own, nodes, graph = graph.is_directed(), getattr(graph, "nodes", ()), _in_one_order(graph, graph.edges())
+        own, nodes = graph.is_directed(), getattr(graph, "nodes", ())
+        graph = _in_one_order(getattr(graph, "_adj", None), graph.edges(), own)
     elif is_edge_view(graph):  # perhaps with keys and data
-        own, graph = kind.startswith(("Out", "In")), _in_one_order(_owner(graph), (edge[:2] for edge in graph))
+        own = kind.startswith(("Out", "In"))
+        graph = _in_one_order(_adjacency(graph), (edge[:2] for edge in graph), own)
     elif is_adjacency(graph):
         nodes, graph = graph, _adjacent_pairs(graph, directed)
     elif hasattr(graph, "columns") and {"source", "target"} <= set(graph.columns):
@@ -42,21 +45,23 @@ def read_edges(graph: Any, directed: bool | None, most: int | None) -> Edges:
     return Edges(node_pairs("graph", graph, EDGES, directed, most), directed, nodes, own is not None)
 
 
-def _owner(view: Any) -> Any:
-    """The NetworkX graph of which this is all the edges, in their usual order."""
+def _adjacency(view: Any) -> Any:
+    """What a NetworkX view walks, if it is all the edges in their usual order. A view may outlive its graph."""
     is_whole = getattr(view, "_nbunch", None) is None and not type(view).__name__.startswith("In")
-    return getattr(getattr(view, "_viewer", view), "_graph", None) if is_whole else None
+    return getattr(view, "_adjdict", None) if is_whole else None
 
 
-def _in_one_order(graph: Any, edges: Iterable[Any]) -> Iterator[Any]:
+def _in_one_order(adjacency: Any, edges: Iterable[Any], directed: bool) -> Iterator[Any]:
     """A NetworkX subgraph may walk a set of its nodes, and the order of a set of strings differs between processes."""
-    if not hasattr(graph, "_NODE_OK") or not any(map(_has_text, graph)):
+    if not hasattr(adjacency, "NODE_OK") or not any(map(_has_text, adjacency)):
         return iter(edges)
-    whole = graph
-    while hasattr(whole, "_NODE_OK"):
-        whole = whole._graph
-    ordered = [edge[:2] for edge in whole.edges if graph.has_edge(*edge)]
-    if ordered != list(edges):
+    while hasattr(adjacency, "NODE_OK"):
+        adjacency = adjacency._atlas
+    given, ordered = list(edges), []
+    copies = Counter(given)
+    for edge in ((node, other) for node in adjacency for other in adjacency[node]):
+        ordered += [edge] * (copies.pop(edge, 0) + (0 if directed else copies.pop(edge[::-1], 0)))
+    if ordered != given:
         warn(
             "graph is a subgraph whose edges come in another order in each process, so the arms follow the whole "
             "graph's order: give values for them in the order of problem.edges, or keyed by edge"
