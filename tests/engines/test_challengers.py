@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from checks import LEVEL, assert_frequencies
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import tsfast as ts
-from tests.checks import LEVEL, assert_frequencies
 from tsfast._core.toptwo.tails import log_chances
 from tsfast._problems.available import read_allowed
 

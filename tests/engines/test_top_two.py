@@ -6,9 +6,9 @@ import threading
 
 import numpy as np
 import pytest
+from checks import assert_frequencies, assert_mean, assert_same_arrays, assert_same_law, tally
 
 import tsfast as ts
-from tests.checks import assert_frequencies, assert_mean, assert_same_arrays, assert_same_law, tally
 from tsfast._cli import main
 from tsfast._core.toptwo import kernel as compiled
 
