@@ -89,3 +89,16 @@ def play(agent, truth, rounds, seed):
         seen = world.step(np.array(problem._codec.vector(actions[-1])), bits)[0]
         agent.update(actions[-1], problem._codec.observation(seen, problem._codec.vector(actions[-1])))
     return actions
+
+
+class First:
+    """A rule for `CustomPolicy` that always plays the first action."""
+
+    def __init__(self, problem, rng):
+        self.action = problem.actions[0]
+
+    def select(self):
+        return self.action
+
+    def update(self, action, observation):
+        pass

@@ -6,20 +6,9 @@ import pickle
 import numpy as np
 import pytest
 import reference
-from playing import AGENTS, play
+from playing import AGENTS, First, play
 
 import tsfast as ts
-
-
-class First:
-    def __init__(self, problem, rng):
-        self.action = problem.actions[0]
-
-    def select(self):
-        return self.action
-
-    def update(self, action, observation):
-        pass
 
 
 def sign_of(problem):

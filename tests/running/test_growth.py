@@ -11,6 +11,7 @@ from checks import assert_same_arrays
 from format_1.every_kind import calls
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from playing import First
 
 import tsfast as ts
 from tsfast._running.player import Player
@@ -117,17 +118,6 @@ def test_a_policy_keeps_its_key(tmp_path):
     ts.compare(*build(), 20, {"old": ts.UCB1()}, output=tmp_path / "job")
     with pytest.raises(ValueError, match="lacks old"):
         ts.compare(*build(), 20, {"new": ts.UCB1(), "other": ts.Thompson()}, output=tmp_path / "job")
-
-
-class First:
-    def __init__(self, problem, rng):
-        self.action = problem.actions[0]
-
-    def select(self):
-        return self.action
-
-    def update(self, action, observation):
-        pass
 
 
 class Last(First):
