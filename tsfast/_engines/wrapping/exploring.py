@@ -51,7 +51,7 @@ class ExploringEngine(WrappingEngine):
         self.wrap(inner)
         # A run kernel whose actions are one integer numbers them, unless that integer might be an action's one arm.
         self._has_run_form = arms is None or arms.is_classic or arms.size > 1
-        self.pools, self.allots = inner.pools and self._has_run_form, inner.allots
+        self.pools = inner.pools and self._has_run_form
         self.lottery()  # which may refuse
 
     def lottery(self) -> Lottery:
