@@ -15,7 +15,7 @@ from ._agents.batch import AgentBatch
 from ._core.agents.driver import Driver
 from ._engines import engine_for
 from ._engines.filter import FilterEngine
-from ._engines.propagation import PropagationEngine
+from ._engines.joint.propagation import PropagationEngine
 from ._engines.tallied import TalliedEngine
 from ._problems.structures.matchings import matchings
 from ._results.result import Result

@@ -12,10 +12,9 @@ from . import (  # noqa: F401
     forgetting,
     independent,
     index,
+    joint,
     levelled,
-    linear,
     listed,
-    propagation,
     scheduling,
     wrapping,
 )

@@ -21,8 +21,9 @@ from tsfast._problems.priors.bernoulli import BetaPrior
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 from tsfast._problems.priors.gaussian import GaussianPrior
 
-from . import decoupled, independent, index, levelled, linear, listed, scheduling
+from . import decoupled, independent, index, levelled, listed, scheduling
 from .base import Engine
+from .joint import thompson
 from .registry import register
 from .roles.simulator import Slowness
 
@@ -156,7 +157,7 @@ class ListedScheduleEngine(Forgetful, scheduling.ListedScheduleEngine):
         return particles.ForgetfulCloud(self.rule, model, prior.means, prior._weights.logs, self.ties == "random")
 
 
-class Joint(Forgetful, linear.JointEngine):
+class Joint(Forgetful, thompson.JointEngine):
     def __init__(self, problem: Problem, policy: Forgetting) -> None:
         assert problem._arms is not None
         if (n_arms := problem._arms.n_arms) > MOST_JOINT_ARMS:
@@ -169,7 +170,7 @@ class Joint(Forgetful, linear.JointEngine):
         return joint.ledger_shape(self.arms.n_arms, self.arms.size)
 
     def scratch_bytes(self) -> int:
-        return linear.JointEngine.run_bytes(self)
+        return thompson.JointEngine.run_bytes(self)
 
     def linear_kernel(self, prior: GaussianPrior, arm_noise: Floats, round_noise: float) -> Any:
         rounds = self.window or 1 / (1 - self.discount)
@@ -185,12 +186,12 @@ class Joint(Forgetful, linear.JointEngine):
 
 
 @register
-class GaussianSumEngine(Joint, linear.GaussianSumEngine):
+class GaussianSumEngine(Joint, thompson.GaussianSumEngine):
     pass
 
 
 @register
-class LinearThompsonEngine(Joint, linear.LinearThompsonEngine):
+class LinearThompsonEngine(Joint, thompson.LinearThompsonEngine):
     pass
 
 

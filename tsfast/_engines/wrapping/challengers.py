@@ -21,7 +21,7 @@ from tsfast._problems.listing.tables import BestActions
 
 from ..base import Engine
 from ..independent import GaussianEngine, GridEngine, MarginalsEngine
-from ..linear import JointEngine
+from ..joint.thompson import JointEngine
 from ..listed import ListedEngine
 from ..optimising import ESTIMATE_CELLS, ArmEngine
 from ..roles.reader import CELLS

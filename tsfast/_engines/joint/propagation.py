@@ -16,10 +16,10 @@ from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior
 from tsfast._storage import snapshot
 
-from .base import Resort
-from .linear import JointEngine, sees_sums
-from .registry import register
-from .roles.simulator import Slowness
+from ..base import Resort
+from ..registry import register
+from ..roles.simulator import Slowness
+from .thompson import JointEngine, sees_sums
 
 # On subsets, the filter has less regret at smaller sizes, where a sum is far from normal. Among fewer arms it keeps
 # up, and it can skip. Among more, a round of the Gaussian costs more than one of the filter.

@@ -15,9 +15,9 @@ from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.gaussian import GaussianPrior
 
-from .optimising import ArmEngine
-from .registry import register
-from .roles.simulator import Slowness
+from ..optimising import ArmEngine
+from ..registry import register
+from ..roles.simulator import Slowness
 
 MOST_ARMS = 10_000  # beyond it, one round would hold off Ctrl-C
 FLATTEST = 1e9  # sd / noise. Beyond it, rounding in the arms that are still unknown would pass for evidence.
