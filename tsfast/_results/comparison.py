@@ -62,7 +62,7 @@ class Comparison(Mapping[str, Result], Saveable):
         """
         shown = dict(zip(labels.rounded(self), self.values(), strict=True))
         rows = [{"": label} | result._final_cells() for label, result in shown.items()]
-        notes = [note for label, result in shown.items() for note in summary.warnings(result._doubt(), label)]
+        notes = [note for label, result in shown.items() for note in result._notes(label)]
         heading, protocols = "mean ± standard error", [str(result._experiment.protocol) for result in self.values()]
         if len(set(protocols)) > 1:
             rows = [row | {"under": protocol} for row, protocol in zip(rows, protocols, strict=True)]

@@ -14,7 +14,7 @@ from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem
 from tsfast._storage.archive import Saveable
 
-from . import export, labels, plots, summary, tables
+from . import export, labels, misfit, plots, summary, tables
 from .experiment import Experiment
 from .truths import given_truth
 
@@ -185,7 +185,10 @@ class Result(Saveable):
         return seed.entropy if is_plain else seed  # type: ignore[return-value]
 
     def summary(self, format: str = "text") -> str:
-        """A table of means and standard errors at the powers of ten, and any warning about the approximation.
+        """A table of means and standard errors at the powers of ten, and any warnings.
+
+        It warns where an approximation fell behind, and where runs under a finite prior ended settled on a suboptimal
+        action, since that prior may misfit the truth.
 
         Args:
             format: "text", "markdown" or "latex".
@@ -196,7 +199,7 @@ class Result(Saveable):
         caption = summary.caption(self.runs, self.exact)
         caption += f" for the policy under {protocol}" if (protocol := str(self._experiment.protocol)) else ""
         title = f"{labels.rounded([str(self.policy)])[0]} on {self.problem!r}"
-        return tables.render(format, [title, caption], [rows, *stops], summary.warnings(self._doubt()))
+        return tables.render(format, [title, caption], [rows, *stops], self._notes())
 
     def _estimates(self, curves: Iterable[str], checkpoint: int) -> dict[str, str]:
         return {name.replace("_", " "): summary.estimate(self._arrays[name][:, checkpoint]) for name in curves}
@@ -217,8 +220,10 @@ class Result(Saveable):
             "on a wrong action": f"{(stopped & (self._arrays['recommended_gap'] > 0)).mean():.1%}",
         }
 
-    def _doubt(self) -> str | None:
-        return trust.doubt(self.problem, self.policy, self.diagnostics)
+    def _notes(self, label: str = "") -> list[str]:
+        """The warnings that follow a table."""
+        found = trust.doubt(self.problem, self.policy, self.diagnostics), misfit.note(self._experiment, self._arrays)
+        return [f"Warning{label and f' for {label}'}: {text}." for text in found if text is not None]
 
     def plot(
         self,

@@ -32,11 +32,6 @@ def caption(runs: int, exact: bool) -> str:
     return f"{spread}; {'exact' if exact else 'approximate'}"
 
 
-def warnings(doubt: str | None, label: str = "") -> list[str]:
-    """A note to follow a table, or none."""
-    return [] if doubt is None else [f"Warning{label and f' for {label}'}: {doubt}."]
-
-
 def landmarks(times: Ints) -> list[int]:
     """The checkpoints worth a row: all of a few, else the powers of ten or an even pick, and the last."""
     if len(times) <= MOST_ROWS:
