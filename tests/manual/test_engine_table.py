@@ -98,7 +98,7 @@ MODULES = {
     "Independent arms": ("independent", "decoupled"),
     "Weighted particles": ("scheduling",),
     "Listed particles": ("listed",),
-    "Joint Gaussian": ("linear",),
+    "Joint Gaussian": ("joint.thompson",),
     "Gaussian approximation": ("propagation",),
     "Particle filter": ("filter", "scheduling"),
     "Index": ("index", "levelled"),
