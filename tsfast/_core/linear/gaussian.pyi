@@ -3,9 +3,11 @@ from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.base.kernel import Kernel
 
 def bytes_needed(n_arms: int) -> int: ...
+def factors(covariance: Floats) -> Floats: ...
 
 class Gaussian:
     def moments(self) -> tuple[Floats, Floats]: ...
+    def assign(self, mean: Floats, root: Floats) -> None: ...
     def forget(self, arm: int) -> None: ...
 
 class LinearKernel(Kernel):
@@ -14,9 +16,10 @@ class LinearKernel(Kernel):
         self,
         optimiser: Optimiser,
         mean: Floats,
-        variance: Floats,
+        spread: Floats,
         arm_noise: Floats,
         round_noise: float,
         scale: float,
         breaks_ties: bool,
+        sees_each: bool = False,
     ) -> None: ...

@@ -1,4 +1,4 @@
-# Thompson sampling on a joint Gaussian, for feedback that is a sum of arms: exact for Gaussian arms, and an
-# approximation for Bernoulli ones.
+# Thompson sampling on a joint Gaussian: exact for features and for Gaussian arms, and an approximation for sums of
+# Bernoulli arms.
 #
 # It cimports `actions` and `base`.

@@ -1,25 +1,13 @@
-# The passes over a Gaussian's triangle (see gaussian.pxd). They are compiled twice, portably and for AVX2, and reorder
-# no sum when vectorised, so both give the same bits. They take a *panel* of four columns at a time.
+# The passes of passes.pxd. They are compiled twice, portably and for AVX2, and reorder no sum when vectorised, so both
+# give the same bits.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport INT32_MIN, int32_t, int64_t
 from libc.string cimport memset
+
+from tsfast._core.linear.passes cimport BLOCK, PANEL, Passes
 
 cdef extern from *:
     ctypedef double* Unshared "double* __restrict"  # so that the compiler need not test for overlap
-
-cdef enum:
-    PANEL = 4
-
-
-cdef struct Passes:
-    # total += U · steps
-    void (*add_columns)(double* total, const double* columns, Py_ssize_t width, const double* steps) noexcept nogil
-    # Add `precision` to that of the sum s of n > 0 ascending arms. Write each arm's covariance with s to `gain`, and
-    # return 1 + precision · Var(s), both as they were before.
-    double (*condition)(
-        double* columns, double* diagonal, Py_ssize_t width, const int64_t* arms, Py_ssize_t n, double precision,
-        double* gain,
-    ) noexcept nogil
 
 
 cdef void add_columns(double* total, const double* columns, Py_ssize_t width, const double* steps) noexcept nogil:
@@ -29,12 +17,18 @@ cdef void add_columns(double* total, const double* columns, Py_ssize_t width, co
         add_panel(total, columns + j * width, width, j + PANEL, steps + j)
 
 
+cdef void project(double* loads, const double* columns, Py_ssize_t width, const double* vector) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(0, width, 4):
+        weigh_rows(loads + j, columns + j * width, width, vector, j + PANEL)
+
+
 cdef double condition(
-    double* columns, double* diagonal, Py_ssize_t width, const int64_t* arms, Py_ssize_t n, double precision,
-    double* gain,
+    double* columns, double* diagonal, Py_ssize_t width, const int64_t* arms, Py_ssize_t n, const double* vector,
+    double precision, double* gain,
 ) noexcept nogil:
     """With the loads f = Uᵀa, `spread` runs through 1 + precision · Σ f² D, and `gain` through U D f."""
-    cdef Py_ssize_t c, seen = 0, j = arms[0] // PANEL * PANEL
+    cdef Py_ssize_t c, seen = 0, j = arms[0] // PANEL * PANEL if n else 0
     cdef double* panel
     cdef double loads[PANEL]
     cdef double weights[PANEL]
@@ -45,7 +39,10 @@ cdef double condition(
         while seen < n and arms[seen] < j + PANEL:
             seen += 1
         panel = columns + j * width
-        sum_rows(loads, panel, width, arms, seen)
+        if n:
+            sum_rows(loads, panel, width, arms, seen)
+        else:
+            weigh_rows(loads, panel, width, vector, j + PANEL)
         for c in range(PANEL):
             weights[c], tilts[c] = diagonal[j + c] * loads[c], -precision * loads[c] * inverse
             before, spread = spread, spread + precision * weights[c] * loads[c]
@@ -54,6 +51,39 @@ cdef double condition(
         j += PANEL
         turn_panel(gain, panel, panel + width, panel + 2 * width, panel + 3 * width, j, weights, tilts)
     return spread
+
+
+cdef Py_ssize_t screen(
+    int32_t* scores, const float* blocks, Py_ssize_t n, Py_ssize_t width, const float* weights, int32_t* bar
+) noexcept nogil:
+    cdef Py_ssize_t i, start = 0
+    cdef int32_t most = INT32_MIN, least, action, count = 0, last = 0
+    while start < n:
+        score_block(scores + start, blocks + start * width, width, weights)
+        start += BLOCK
+    for i in range(n, start):
+        scores[i] = INT32_MIN
+    for i in range(start):
+        most = max(most, scores[i])
+    least = bar[0] = most - bar[0]
+    for action in range(<int32_t>start):
+        count += scores[action] >= least
+        last |= action & -<int32_t>(scores[action] >= least)
+    return last if count == 1 else -1
+
+
+cdef inline void score_block(
+    int32_t* scores, const float* block, Py_ssize_t width, const float* weights
+) noexcept nogil:
+    cdef float sums[BLOCK]
+    cdef Py_ssize_t i, j
+    for i in range(BLOCK):
+        sums[i] = 0
+    for j in range(width):
+        for i in range(BLOCK):
+            sums[i] += weights[j] * block[j * BLOCK + i]
+    for i in range(BLOCK):
+        scores[i] = <int32_t>sums[i]
 
 
 cdef inline void add_panel(
@@ -78,6 +108,19 @@ cdef inline void sum_rows(
     loads[0], loads[1], loads[2], loads[3] = a, b, c, d
 
 
+cdef inline void weigh_rows(
+    double* loads, const double* panel, Py_ssize_t width, const double* vector, Py_ssize_t height
+) noexcept nogil:
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t i
+    for i in range(height):
+        a += vector[i] * panel[i]
+        b += vector[i] * panel[width + i]
+        c += vector[i] * panel[2 * width + i]
+        d += vector[i] * panel[3 * width + i]
+    loads[0], loads[1], loads[2], loads[3] = a, b, c, d
+
+
 cdef inline void turn_panel(
     Unshared gain, Unshared a, Unshared b, Unshared c, Unshared d, Py_ssize_t height, const double* weights,
     const double* tilts,
@@ -94,4 +137,4 @@ cdef inline void turn_panel(
         d[i], gain[i] = d[i] + td * so_far, so_far + wd * d[i]
 
 
-cdef Passes COMPILED = Passes(add_columns, condition)
+cdef Passes COMPILED = Passes(add_columns, project, condition, screen)

@@ -1,4 +1,4 @@
-"""The passes over a Gaussian's triangle, compiled for AVX2. Import this only where the processor has it."""
+"""The passes of a joint Gaussian, compiled for AVX2. Import this only where the processor has it."""
 
 from cpython.pycapsule cimport PyCapsule_New
 
