@@ -45,7 +45,7 @@ def ranks(problem, rounds, seed):
         action = agent.select()
         agent.update(action, problem._codec.observation(world.step(np.array(action), bits)[0], action))
         plays[list(action)] += isinstance(problem, ts.SubsetProblem)
-    with mock.patch("tsfast._engines.filter.SURVEY_DRAWS", SURVEY_DRAWS):
+    with mock.patch("tsfast._engines.filtering.base.SURVEY_DRAWS", SURVEY_DRAWS):
         found = [marginal.cdf(mean) for marginal, mean in zip(agent.marginals(), truth, strict=True)]
     return np.array(found)[np.argsort(-plays, kind="stable")]
 

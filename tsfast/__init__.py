@@ -14,7 +14,7 @@ from ._agents.agent import Agent
 from ._agents.batch import AgentBatch
 from ._analysis import Analysis, LowerBound, PathBound, analyze
 from ._base.memory import TooLargeError as _TooLargeError
-from ._engines.trust import ApproximationWarning
+from ._engines.filtering.trust import ApproximationWarning
 from ._include import get_include
 from ._policies.base import BetaThompson, LinearThompson, Thompson
 from ._policies.compiled import CompiledPolicy

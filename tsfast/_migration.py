@@ -14,7 +14,7 @@ from ._agents.agent import Agent
 from ._agents.batch import AgentBatch
 from ._core.agents.driver import Driver
 from ._engines import engine_for
-from ._engines.filter import FilterEngine
+from ._engines.filtering.engine import FilterEngine
 from ._engines.joint.propagation import PropagationEngine
 from ._engines.tallied import TalliedEngine
 from ._problems.structures.matchings import matchings

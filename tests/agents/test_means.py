@@ -29,7 +29,7 @@ WITH_MARGINALS = {
 
 @pytest.mark.parametrize("name", WITH_MARGINALS)
 def test_posterior_means_are_those_of_the_marginals(name, monkeypatch):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 200)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 200)
     problem, truth, policy = WITH_MARGINALS[name]()
     agent = ts.Agent(problem, policy, seed=0)
     play(agent, truth, 20, 0)
@@ -112,7 +112,7 @@ def test_your_own_policy_tallies_actions_if_they_are_few():
 
 @pytest.mark.parametrize("name", AGENTS)
 def test_a_runs_kernel_recommends_as_an_agents_does(name, monkeypatch):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 20)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 20)
     problem, truth, policy = AGENTS[name]()
     agent = ts.Agent(problem, policy, seed=0)
     play(agent, truth, 20, 0)

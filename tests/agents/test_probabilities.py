@@ -45,7 +45,7 @@ CASES = AGENTS | {
 @pytest.fixture(autouse=True)
 def _fewer_draws(monkeypatch):
     monkeypatch.setattr("tsfast._engines.optimising.MOST_DRAWS", 2**13)
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 500)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 500)
 
 
 def teach(agent, truth, power, rng):

@@ -9,7 +9,7 @@ from checks import assert_frequencies, assert_mean
 from scipy import special, stats
 
 import tsfast as ts
-from tsfast._engines.filter import ArmFilterEngine, Tuning
+from tsfast._engines.filtering.engine import ArmFilterEngine, Tuning
 
 NO_MOVES = Tuning(1, 0, 0, 0, 0)
 MAX_ROUNDS = [((0, 1), 1, 14), ((0, 1), 0, 6), ((1, 2), 1, 5), ((1, 2), 0, 7), ((0, 2), 1, 3), ((0, 2), 0, 1)]
@@ -85,7 +85,7 @@ def test_weights_and_resampling_are_right_without_moves(feedback, monkeypatch):
 
 
 def test_marginals_match_quadrature_and_leave_the_agent_alone(monkeypatch):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 8000)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 8000)
     problem = ts.SubsetProblem(ts.BetaPrior(3, *SHAPES), 2, "max")
     nodes, masses = quadrature("max")
     agents = [taught(problem, MAX_ROUNDS, seed=seed) for seed in range(12)]
@@ -105,7 +105,7 @@ UNEVEN = ts.GridPrior(
 @pytest.mark.parametrize("prior", [UNEVEN, ts.geometric_grid(3, 0.7, 4)], ids=["uneven", "geometric"])
 @pytest.mark.parametrize("feedback", ROUNDS)
 def test_a_grid_follows_the_exact_engine(prior, feedback, monkeypatch):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 2000)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 2000)
     problem = ts.SubsetProblem(prior, 2, feedback)
     exact = taught(problem, ROUNDS[feedback])
     thetas = np.array(list(itertools.product(*prior.values)))

@@ -11,7 +11,7 @@ from checks import assert_mean
 
 import tsfast as ts
 from tsfast._core.agents.choosers import sample_values
-from tsfast._engines.trust import check_survey
+from tsfast._engines.filtering.trust import check_survey
 
 HARD = ts.SubsetProblem(ts.BetaPrior(40), 20, "sum")
 EASY = ts.SubsetProblem(ts.BetaPrior(10), 3, "max")
@@ -62,7 +62,7 @@ def after_makespans(policy):
 
 @pytest.mark.parametrize("estimate", ["marginals", "action_probabilities"])
 def test_an_estimate_from_too_short_a_chain_warns_and_effort_mends_it(monkeypatch, estimate):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_WORK", 2e7)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_WORK", 2e7)
     with pytest.warns(ts.ApproximationWarning, match="still drifting in .* of 10 means.*effort=10") as caught:
         getattr(after_makespans(None), estimate)()
     assert caught[0].filename == __file__

@@ -66,7 +66,7 @@ def learnt(policy, feedback="sum", order=slice(None), seed=0):
 
 
 def test_it_is_near_the_posterior_of_a_long_chain(monkeypatch):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 2000)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 2000)
     chain, agent = learnt(ts.Thompson(particles=1)).marginals(), learnt(None)
     means, deviations = np.array([(each.mean(), each.std()) for each in chain]).T
     draws = draws_of(agent, 4000)

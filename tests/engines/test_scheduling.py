@@ -115,7 +115,7 @@ def test_close_times_are_pooled_at_their_mean():
 @pytest.mark.slow
 @pytest.mark.parametrize("feedback", ["totals", "makespan"])
 def test_the_filter_matches_quadrature(feedback, monkeypatch):
-    monkeypatch.setattr("tsfast._engines.filter.SURVEY_DRAWS", 4000)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 4000)
     prior, rng = ts.GammaPrior(3, 3, [4, 6, 2]), np.random.default_rng(0)
     axes = np.linspace(np.log(prior.rate) - 3.3, np.log(prior.rate) + 2.7, 31).T
     nodes = np.exp(list(itertools.product(*axes)))

@@ -50,7 +50,7 @@ def test_a_label_stays_text_in_latex(label, escaped):
 
 
 def test_a_warning_is_shown_in_every_format(monkeypatch):
-    monkeypatch.setattr("tsfast._engines.trust.doubt", lambda *_: "5% lag")
+    monkeypatch.setattr("tsfast._engines.filtering.trust.doubt", lambda *_: "5% lag")
     comparison = ts.Comparison({"a_b": RESULT})
     assert comparison.summary().endswith("\n\nWarning for a_b: 5% lag.")
     assert comparison.summary("markdown").endswith("\n\nWarning for a\\_b: 5% lag.")

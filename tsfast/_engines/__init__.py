@@ -8,7 +8,7 @@ from . import (  # noqa: F401
     compiled,
     custom,
     decoupled,
-    filter,
+    filtering,
     forgetting,
     independent,
     index,

@@ -20,7 +20,7 @@ from tsfast._problems.scheduling import DurationPrior, SchedulingProblem
 from tsfast._readouts.marginals import discrete
 
 from .base import Engine, Resort
-from .filter import FilterEngine, Tuning, require_cloud
+from .filtering.engine import FilterEngine, Tuning, require_cloud
 from .registry import register
 from .roles.maker import KernelT
 from .roles.simulator import Slowness

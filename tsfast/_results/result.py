@@ -9,7 +9,7 @@ import numpy as np
 
 from tsfast._base import checks
 from tsfast._base.checks import Floats, Ints
-from tsfast._engines import trust
+from tsfast._engines.filtering import trust
 from tsfast._policies.base import Policy
 from tsfast._problems.base import Problem
 from tsfast._storage.archive import Saveable

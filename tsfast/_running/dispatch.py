@@ -8,7 +8,7 @@ from typing import Any
 
 from tsfast._base import bar, checks
 from tsfast._base.caller import warn
-from tsfast._engines import trust
+from tsfast._engines.filtering import trust
 from tsfast._storage import files
 
 from . import errors, executors, recording, staging, threads

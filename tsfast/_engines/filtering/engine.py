@@ -1,9 +1,8 @@
-"""Approximate Thompson sampling by a particle filter: what every problem shares, and subsets of arms."""
+"""Approximate Thompson sampling by a particle filter: the work that it may do, and subsets of arms."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,27 +15,20 @@ from tsfast._core.filter.model import Model
 from tsfast._core.filter.skipping import SkippingKernel
 from tsfast._core.filter.subset_models import LEAST_CHANCE, BetaSubsetModel, GridSubsetModel
 from tsfast._policies.base import Policy, Thompson
-from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior
-from tsfast._readouts.estimates import check_coverage
-from tsfast._readouts.marginals import discrete
 
-from .base import Engine, Resort
-from .optimising import ArmEngine
-from .registry import register
-from .roles.simulator import Slowness
-from .trust import check_survey
+from ..optimising import ArmEngine
+from ..registry import register
+from ..roles.simulator import Slowness
+from .base import MOST_UNITS, CloudEngine
 
 # Work is in the kernels' units, very roughly nanoseconds.
 FEWEST_UNITS = 10  # a smaller problem gets the allowance of this many, which costs little
 FIRST_ROUNDS = 200  # for each unit
-MOST_UNITS = 2 * 10**6  # in all the particles, so that one call can draw or copy them
 MOST_WEIGHING = 6e7  # the work of weighing all the particles once
 LARGEST_SIZES = {"sum": 500, "mean": 500, "max": 10_000}  # beyond them, the scores of one record would hold off Ctrl-C
 MOST_SKETCH_BYTES = 2**27  # for skipping: enough for 100 arms at any size
-SURVEY_DRAWS = 20_000
-SURVEY_WORK = 1e9  # times the effort, if that is above 1
 
 
 def require_cloud(n_particles: int, model: Model, limit: int) -> int:
@@ -59,19 +51,11 @@ class Tuning(NamedTuple):
     most_later: float
 
 
-class FilterEngine(Engine[FilterKernel]):
-    name = "Thompson sampling by a particle filter"
-    exact = False
-    has_diagnostics = True
-    can_skip = False
+class FilterEngine(CloudEngine[FilterKernel]):
+    """Its few particles are moved in every round, through a compiled `Model`."""
+
     tuning: Tuning
     sign = 1  # from a unit's mean to its reward
-
-    resort = Resort.LAST
-
-    @classmethod
-    def takes(cls, policy: Policy) -> bool:
-        return isinstance(policy, Thompson)
 
     def __init__(self, problem: Problem, policy: Thompson) -> None:
         super().__init__(problem, policy)
@@ -100,10 +84,6 @@ class FilterEngine(Engine[FilterKernel]):
         """A new one: it has scratch space, which kernels must not share."""
         raise NotImplementedError
 
-    def means(self, unit: int, values: Floats) -> Floats:
-        """The means that a unit's values stand for."""
-        return values
-
     def kernel(self) -> FilterKernel:
         return FilterKernel(*self.settings())
 
@@ -118,49 +98,10 @@ class FilterEngine(Engine[FilterKernel]):
     def scratch_bytes(self) -> int:
         return 2**14 + self.cloud_bytes // 2
 
-    def diagnostics(self, kernel: FilterKernel) -> dict[str, np.ndarray]:
-        return {name: np.array(value) for name, value in kernel.diagnostics().items()}
-
-    def survey(self, kernel: FilterKernel, read: Callable[[FilterKernel], np.ndarray]) -> tuple[np.ndarray, Floats]:
-        """Many weighted draws, read from a copy of the kernel after each sweep: its particles alone are too few."""
-        copy = self.stand_in(kernel)
-        most = max(1, min(SURVEY_DRAWS, MOST_UNITS // kernel.n_values) // self.n_particles)
-        draws: list[np.ndarray] = []
-        values = []
-        effort, work = max(self.effort, 1), 0.0
-        while len(draws) < most and work < effort * SURVEY_WORK:
-            work += copy.sweep()
-            draws.append(read(copy))
-            values.append(copy.values())
-        if len(draws) < most:
-            check_survey(np.array(values), effort)
-        return np.concatenate(draws), np.tile(copy.probabilities(), len(draws))
-
-    def posterior(self, kernel: FilterKernel) -> Floats:
-        raise ValueError(f"posterior() needs listed particles, but this is {self.name}: call marginals()")
-
     def mean_rewards(self, kernel: FilterKernel) -> Floats:
-        values, weights = self.survey(kernel, FilterKernel.values)
+        values, weights = self.survey(kernel, "values")
         means = [np.average(self.means(unit, column), weights=weights) for unit, column in enumerate(values.T)]
         return self.sign * np.array(means)
-
-    def marginals(self, kernel: FilterKernel) -> list[Any]:
-        values, weights = self.survey(kernel, FilterKernel.values)
-        return [discrete(self.means(unit, column), weights) for unit, column in enumerate(values.T)]
-
-    def action_probabilities(self, kernel: FilterKernel, allowed: Allowed | None) -> Floats:
-        if allowed is not None:
-            values, weights = self.survey(kernel, FilterKernel.values)
-            chances = self.chances_of(values, weights, allowed)
-            check_coverage(chances, len(allowed.indices()), weights)
-            return chances
-        n_actions = len(self.problem._codec.vectors())
-        choices, weights = self.survey(kernel, FilterKernel.choices)
-        distinct, which = np.unique(choices, axis=0, return_inverse=True)
-        indices = np.array([self.problem._codec.index(action) for action in distinct.tolist()])
-        masses = np.bincount(indices[which.ravel()], weights, n_actions)
-        check_coverage(masses / masses.sum(), n_actions, weights)
-        return masses / masses.sum()
 
 
 class ArmFilterEngine(FilterEngine, ArmEngine[FilterKernel]):

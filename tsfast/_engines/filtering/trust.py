@@ -12,7 +12,7 @@ from tsfast._base.checks import Floats
 from tsfast._policies.base import Policy, Thompson
 from tsfast._problems.base import Problem
 
-from .joint.propagation import suits_a_gaussian
+from ..joint.propagation import suits_a_gaussian
 
 # While the rounds double, the posterior moves by about a standard deviation in every direction, so the sweeps in that
 # time are what counts. Below about this many, the filter failed a test of docs/particle-filter.md.
