@@ -26,6 +26,7 @@ from ._policies.top_two import TopTwo
 from ._problems.arms.bandit import Bandit
 from ._problems.arms.cascade import CascadeProblem
 from ._problems.arms.combinatorial import CombinatorialProblem
+from ._problems.arms.linear import LinearProblem
 from ._problems.arms.subsets import SubsetProblem
 from ._problems.discrete.function import FunctionProblem
 from ._problems.likelihood import LikelihoodProblem
@@ -83,6 +84,7 @@ __all__ = [
     "GridPrior",
     "IndexPolicy",
     "LikelihoodProblem",
+    "LinearProblem",
     "LinearThompson",
     "LowerBound",
     "ParticlePrior",

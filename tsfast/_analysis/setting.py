@@ -11,6 +11,7 @@ from tsfast._problems.arms.cascade import CascadeProblem
 from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.base import Problem, check_problem
 from tsfast._problems.priors.bernoulli import BetaPrior, ParticlePrior
+from tsfast._problems.priors.gaussian import GaussianPrior
 
 from .by_action import ByAction
 from .by_arm import ByArm
@@ -28,6 +29,10 @@ class Setting:
         is_unbounded = check_problem(problem)._arms is not None and not problem._arms.family.is_binary
         if not (problem._is_finite or is_unbounded):
             raise Refused(f"Assumption 1 fails (a {type(problem).__name__} does not have finitely many observations)")
+        if is_unbounded and not _has_full_support(problem._arms.prior):
+            raise Refused(
+                "the arms' means are tied to fewer parameters, which the Lai–Robbins bound does not allow for"
+            )
         if isinstance(truth, str):
             raise ValueError(f"truth must be one fixed truth, not {truth!r:.60}: the bounds depend on it")
         self.problem: Problem = problem
@@ -69,6 +74,10 @@ class Setting:
             raise Refused("the problem is too large to list quickly; call analyze for it")
         limit = self.problem.memory_limit
         return Geometry(self.problem, self.truth, self.ties, min(limit, self._most_bytes or limit))
+
+
+def _has_full_support(prior: Any) -> bool:
+    return prior._is_independent or (isinstance(prior, GaussianPrior) and prior._root.shape[1] == prior.n_arms)
 
 
 def threshold(horizon: Any, epsilon: Any) -> float:

@@ -21,7 +21,7 @@ from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, product_rows
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
-from tsfast._problems.priors.gaussian import GaussianPrior
+from tsfast._problems.priors.gaussian import GaussianPrior, LinearPrior
 from tsfast._problems.priors.weights import joint
 from tsfast._readouts import marginals
 from tsfast._readouts.races import best_subsets
@@ -148,6 +148,10 @@ class GaussianEngine(SmoothEngine):
     serves = "a GaussianPrior with each played arm seen"
     prior_type: ClassVar[type] = GaussianPrior
 
+    @classmethod
+    def fits(cls, problem: Problem) -> bool:
+        return super().fits(problem) and problem._arms is not None and problem._arms.prior._is_independent
+
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
         prior = policy._prior(self.arms.n_arms) if isinstance(policy, LinearThompson) else self.arms.prior
@@ -176,6 +180,11 @@ class SupposedGaussianEngine(GaussianEngine):
     @classmethod
     def takes(cls, policy: Policy) -> bool:
         return isinstance(policy, LinearThompson)
+
+    @classmethod
+    def fits(cls, problem: Problem) -> bool:
+        """With features, the prior that it supposes is on θ."""
+        return (arms := problem._arms) is not None and arms.sees_arms and not isinstance(arms.prior, LinearPrior)
 
 
 @register

@@ -110,6 +110,8 @@ class BayesUCBEngine(LevelledEngine):
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
         prior = problem._arms.prior if problem._arms is not None and self.is_bare else None
+        if prior is not None and not prior._is_independent:
+            raise ValueError(f"{self.name} keeps each arm's posterior apart, so it cannot run on {problem!r}")
         self.kind: type[levelled.QuantileKernel] = levelled.BetaQuantileKernel
         self.first, self.second = (
             (prior.a, prior.b) if isinstance(prior, BetaPrior) else np.ones((2, len(self.vectors)))

@@ -16,7 +16,7 @@ from tsfast._storage.recipe import Recipe, digest
 
 from .codec import Codec
 from .nature import FiniteNature, Nature
-from .priors.base import Prior
+from .priors.base import Prior, PriorT
 
 Action = tuple[int, ...]
 
@@ -143,6 +143,10 @@ class Problem(Recipe):
         if reward is None:
             raise ValueError(f"action {action!r} with observation {observation!r} is not a round of this problem")
         return reward
+
+    def _aligned(self, prior: PriorT) -> PriorT:
+        """A prior over truths, with whatever it has by name put in this problem's order."""
+        return prior._along(self._arm_names)
 
     @cached_property
     def _rewards_of(self) -> Rewards:

@@ -82,7 +82,7 @@ def check_truth(problem: Problem, truth: Any, is_stored: bool = False) -> Source
         return problem._nature.check(truth)
     if is_stored:
         return truth
-    truth = truth._along(problem._arm_names) if isinstance(truth, Prior) else truth
+    truth = problem._aligned(truth) if isinstance(truth, Prior) else truth
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
     trials = np.arange(TRIAL_DRAWS, dtype=np.int64)
     truths_of(problem, truth, trials, RunDraws(Seeds(np.random.SeedSequence(0)), trials))

@@ -88,7 +88,8 @@ class GaussianSumEngine(JointEngine):
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
-        return problem._arms is not None and sees_sums(problem) and isinstance(problem._arms.prior, GaussianPrior)
+        prior = problem._arms.prior if problem._arms is not None else None
+        return sees_sums(problem) and isinstance(prior, GaussianPrior) and prior._is_independent
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)

@@ -20,8 +20,10 @@ PriorT = TypeVar("PriorT", bound="Prior")
 class Prior(Recipe):
     _family: Family = BernoulliFamily()  # the kind of outcome that its arms give
     _mean_range = 0.0, 1.0  # of a truth
+    _is_independent = True  # False where the arms' means have a joint Gaussian that is not a product
     # Arguments may be keyed by edge before there is a graph. The arms then keep that order until `_along` is called.
     _edges: tuple[Any, ...] = ()
+    _labels: tuple[Any, ...] = ()  # any other names that the arguments gave the arms
     _unkeyed: str | None = None  # an argument that listed its arms with no keys
 
     @property
@@ -40,28 +42,36 @@ class Prior(Recipe):
     def _by_arm(self, **given: Any) -> list[Any]:
         """The constructor's arguments that may have an entry for each arm, all put in one order."""
         names = self._arms_named(*given.values())
-        self._unkeyed = next((k for k, v in given.items() if not (containers.is_scalar(v) or _names_in(v))), None)
+        self._unkeyed = next((k for k, v in given.items() if not (containers.is_scalar(v) or names_in(v))), None)
         return [containers.one_each(name, value, names) for name, value in given.items()]
 
     def _arms_named(self, *values: Any) -> containers.Names | None:
-        """By the first of `values` that names them. Edges are remembered, and other names only align the values."""
-        for value, labels in zip(values, map(_names_in, values), strict=True):
+        """By the first of `values` that names them. The names are remembered."""
+        for value, labels in zip(values, map(names_in, values), strict=True):
             names = {label: arm for arm, label in enumerate(labels)}
             if labels and all(not isinstance(label, str) and len(label) == 2 for label in labels):
                 self._edges = tuple(labels)
                 return {**containers.edge_names(list(map(tuple, labels)), False), **names}
             if labels and not isinstance(value, Mapping):
+                self._labels = tuple(labels)
                 return names
         return None
 
     def _along(self: PriorT, names: containers.Names | None) -> PriorT:
         """This prior, with its arms in the order of a graph's edges."""
-        if not (names and self._edges):
+        return self._following(self._edges, names, "edge", "the graph's")
+
+    def _by_name(self: PriorT, names: containers.Names | None) -> PriorT:
+        """This prior, with its entries in the order of some named features."""
+        return self._following(self._labels, names, "feature", "the columns'")
+
+    def _following(self: PriorT, keys: tuple[Any, ...], names: containers.Names | None, noun: str, own: str) -> PriorT:
+        if not (names and keys):
             return self
-        order = containers.one_each("prior", {edge: arm for arm, edge in enumerate(self._edges)}, names, "edge")
+        order = containers.one_each("prior", {key: arm for arm, key in enumerate(keys)}, names, noun)
         if self._unkeyed and order != sorted(order):
             raise ValueError(
-                f"the prior is keyed by edge, in another order than the graph's, but its {self._unkeyed} has no keys, "
+                f"the prior is keyed by {noun}, in another order than {own}, but its {self._unkeyed} has no keys, "
                 "so it could follow either: key it too"
             )
         return self._rebuild(self._reordered(order))
@@ -74,10 +84,11 @@ class Prior(Recipe):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return *super().__reduce__(), {"_edges": self._edges, "_unkeyed": self._unkeyed} if self._edges else None
+        keys = {"_edges": self._edges, "_labels": self._labels, "_unkeyed": self._unkeyed}
+        return *super().__reduce__(), keys if self._edges or self._labels else None
 
 
-def _names_in(value: Any) -> list[Any]:
+def names_in(value: Any) -> list[Any]:
     """Its labels, if they could name arms: they are distinct, and no numbers."""
     labels = containers.labels_of(value) or []
     are_names = all(isinstance(label, str | tuple | frozenset) for label in labels) and len(set(labels)) == len(labels)

@@ -1,4 +1,4 @@
-"""The world of subsets, cascades, paths, trees and matchings.
+"""The world of subsets, cascades, paths, trees, matchings and linear bandits.
 
 T × best - Σ plays × mean would cancel to nothing at large T, so regret is only ever a sum of small differences.
 """
@@ -36,7 +36,7 @@ cdef class ArmWorld(World):
         self.best, self.spare = np.zeros(optimiser.width, np.int64), np.zeros(optimiser.width)
         if truth.shape[0] != n or (asks_any(self) and not (family.is_binary and self.has_standing and self.unit > 0)):
             raise ValueError("these arms, actions and feedback do not go together")
-        if not self.retarget(&truth[0]):
+        if not ArmWorld.retarget(self, &truth[0]):
             raise ValueError("there is no action to play")
 
     cdef bint retarget(self, const double* truth) noexcept nogil:
@@ -274,6 +274,41 @@ cdef double gap_of_sums(ArmWorld self, const int64_t* action) noexcept nogil:
             magnitude += scale_of(self, self.means[arm])
         self.marks[arm] = 1
     return self.unit * lack if self.optimiser.sign * lack > self.tolerance * magnitude / 2 else 0
+
+
+cdef class LinearWorld(ArmWorld):
+    """One arm a round, whose mean is its row of `features` times the truth."""
+
+    cdef const double[:, ::1] features
+    cdef double[::1] products, blurs
+
+    def __init__(self, Optimiser optimiser not None, Family family not None, features, theta, double tolerance):
+        cdef const double[::1] truth = theta
+        if features.shape != (optimiser.n_arms, truth.shape[0]) or optimiser.width != 1 or optimiser.sign < 0:
+            raise ValueError("these features, actions and truth do not go together")
+        self.features, (self.products, self.blurs) = features, np.zeros((2, optimiser.n_arms))
+        ArmWorld.__init__(self, optimiser, family, self.products, "full", tolerance)
+        self.retarget(&truth[0])
+
+    def rewards(self):
+        """Each arm's mean."""
+        return np.array(self.means)
+
+    cdef bint retarget(self, const double* truth) noexcept nogil:
+        # Terms may cancel, so a sum's rounding goes by their sizes. An arm that is within it of the best is made equal.
+        cdef Py_ssize_t arm, j, top = 0
+        cdef double term, total, magnitude
+        for arm in range(self.n_counted):
+            total = magnitude = 0
+            for j in range(self.features.shape[1]):
+                term = self.features[arm, j] * truth[j]
+                total, magnitude = total + term, magnitude + fabs(term)
+            self.products[arm], self.blurs[arm] = total, self.tolerance * magnitude / 512
+            top = arm if total > self.products[top] else top
+        for arm in range(self.n_counted):
+            if self.products[top] - self.products[arm] <= self.blurs[top] + self.blurs[arm]:
+                self.products[arm] = self.products[top]
+        return ArmWorld.retarget(self, &self.products[0])
 
 
 # A world over Bernoulli arms, as a policy that sees only each listed action's reward meets it.
