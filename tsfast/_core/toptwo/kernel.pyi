@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import Chooser
 from tsfast._core.base.kernel import Kernel
-
-from .rivals import Rivals
+from tsfast._core.rivals.trials import Rivals
 
 MOST_WORK: int
 

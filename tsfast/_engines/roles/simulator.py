@@ -10,6 +10,7 @@ from tsfast._base.checks import Floats, Ints
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import CountingWorld
 from tsfast._core.base.world import World
+from tsfast._core.rivals.skipping import Lease
 from tsfast._core.runs.chances import Chances
 from tsfast._problems.base import Problem
 
@@ -57,6 +58,10 @@ class Simulator(KernelMaker[KernelT]):
 
     def chances(self, kernel: Any) -> Chances | None:
         """Those of a `run_kernel`, where an exact formula gives them."""
+        return None
+
+    def lease(self, kernel: Any, horizon: int) -> Lease | None:
+        """One under which a `run_kernel` can skip, in runs of that length. Asked only if `can_skip`."""
         return None
 
     def run_bytes(self) -> int:

@@ -11,10 +11,11 @@ from tsfast._base import memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import Chooser
 from tsfast._core.base.numbered import NumberedKernel
-from tsfast._core.toptwo.finite import Levels, Particles, TabledParticles
+from tsfast._core.rivals.finite import Levels, Particles, TabledParticles
+from tsfast._core.rivals.halfspaces import HalfSpaces
+from tsfast._core.rivals.smooth import Pairs, Sums
+from tsfast._core.rivals.trials import Differences, Rivals
 from tsfast._core.toptwo.kernel import AskedChooser
-from tsfast._core.toptwo.rivals import Differences, Rivals
-from tsfast._core.toptwo.smooth import HalfSpaces, Pairs, Sums
 from tsfast._core.toptwo.tails import log_chances
 from tsfast._problems.available import Allowed
 from tsfast._problems.listing.tables import BestActions

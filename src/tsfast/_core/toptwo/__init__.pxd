@@ -1,4 +1,4 @@
-# Top-two Thompson sampling: a kernel that wraps Thompson sampling's, and exact draws of a challenger however unlikely
-# it is. docs/engine.md gives the argument in full.
+# Top-two Thompson sampling: a kernel that wraps Thompson sampling's, and the chances of its challengers however
+# unlikely they are.
 #
-# It cimports `agents`, `arms`, `linear`, `listed`, `actions` and `base`.
+# It cimports `rivals`, `agents`, `arms` and `base`.

@@ -1,6 +1,6 @@
 """The rounds of top-two Thompson sampling.
 
-A challenger is sought first by plain draws, and by its rivals (rivals.pxd) once those have cost a part of what the
+A challenger is sought first by plain draws, and by its rivals (trials.pxd) once those have cost a part of what the
 rivals would. Each way gives the same law, and a failed draw says nothing of the next, so this sets only the speed.
 """
 
@@ -14,7 +14,7 @@ from tsfast._core.agents.choosers cimport Chooser
 from tsfast._core.agents.wrappers cimport Wrapper
 from tsfast._core.base.kernel cimport Kernel, Monitor, Store
 from tsfast._core.base.rng cimport Rng, next_bits, uniform
-from tsfast._core.toptwo.rivals cimport ALONE, READY, TOO_DEAR, Rivals, Verdict
+from tsfast._core.rivals.trials cimport ALONE, READY, TOO_DEAR, Rivals, Verdict
 
 # Work is in draws of one arm.
 cdef double BUDGET_A_DRAW = 8     # a leader that has won so far mostly wins many times more, so rivals are given more

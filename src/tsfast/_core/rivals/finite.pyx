@@ -9,7 +9,7 @@ import numpy as np
 from tsfast._core.arms.marginals cimport Marginals, Posterior
 from tsfast._core.base.rng cimport Rng, below, uniform, weighted
 from tsfast._core.listed.grid cimport Grid, class_of
-from tsfast._core.toptwo.rivals cimport ALONE, NEGLIGIBLE, READY, TOO_DEAR, ArmRivals, Differences, Rivals, Verdict
+from tsfast._core.rivals.trials cimport ALONE, NEGLIGIBLE, READY, TOO_DEAR, ArmRivals, Differences, Rivals, Verdict
 
 
 cdef class Levels(ArmRivals):

@@ -3,7 +3,7 @@ from typing import Any
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.arms.grid import GridMarginals
 
-from .rivals import ArmRivals, Differences, Rivals
+from .trials import ArmRivals, Differences, Rivals
 
 class Levels(ArmRivals):
     def __init__(self, differences: Differences, marginals: GridMarginals, first: Ints, worths: Floats) -> None: ...

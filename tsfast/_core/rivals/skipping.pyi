@@ -1,0 +1,9 @@
+from tsfast._core.base.kernel import Kernel
+
+class Lease:
+    @property
+    def bound(self) -> float: ...
+    def __init__(self, width: int, first_work: float, trial_work: float) -> None: ...
+
+class SkippingKernel(Kernel):
+    def __init__(self, inner: Kernel, lease: Lease) -> None: ...
