@@ -78,8 +78,8 @@ cdef inline void score_block(
     cdef float sums[BLOCK]
     cdef Py_ssize_t i, j
     for i in range(BLOCK):
-        sums[i] = 0
-    for j in range(width):
+        sums[i] = weights[0] * block[i]
+    for j in range(1, width):
         for i in range(BLOCK):
             sums[i] += weights[j] * block[j * BLOCK + i]
     for i in range(BLOCK):
@@ -111,14 +111,18 @@ cdef inline void sum_rows(
 cdef inline void weigh_rows(
     double* loads, const double* panel, Py_ssize_t width, const double* vector, Py_ssize_t height
 ) noexcept nogil:
-    cdef double a = 0, b = 0, c = 0, d = 0
-    cdef Py_ssize_t i
-    for i in range(height):
-        a += vector[i] * panel[i]
-        b += vector[i] * panel[width + i]
-        c += vector[i] * panel[2 * width + i]
-        d += vector[i] * panel[3 * width + i]
-    loads[0], loads[1], loads[2], loads[3] = a, b, c, d
+    cdef double lanes[PANEL][PANEL]
+    cdef Py_ssize_t c, lane, i = PANEL
+    for c in range(PANEL):
+        for lane in range(PANEL):
+            lanes[c][lane] = vector[lane] * panel[c * width + lane]
+    while i != height:
+        for c in range(PANEL):
+            for lane in range(PANEL):
+                lanes[c][lane] += vector[i + lane] * panel[c * width + i + lane]
+        i += PANEL
+    for c in range(PANEL):
+        loads[c] = (lanes[c][0] + lanes[c][2]) + (lanes[c][1] + lanes[c][3])
 
 
 cdef inline void turn_panel(
