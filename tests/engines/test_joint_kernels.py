@@ -25,9 +25,9 @@ def over_features(matrix, mean, spread, breaks_ties=True):
 
 
 def singular(rng, n):
-    """A covariance of any rank, in which some arms may be known and some the same."""
+    """A root and its covariance of any rank, in which some arms may be known and some the same."""
     root = rng.normal(size=(n, rng.integers(n + 1)))[rng.integers(n, size=n)] * (rng.random((n, 1)) < 0.8)
-    return root @ root.T
+    return root, root @ root.T
 
 
 def conditioned(mean, covariance, row, seen, noise):
@@ -44,8 +44,9 @@ def assert_law(driver, mean, covariance):
 @given(st.integers(1, 9), SEEDS)
 def test_features_learn_as_a_direct_solve(width, seed):
     rng = np.random.default_rng(seed)
-    matrix, mean, covariance = rng.integers(-2, 3, (6, width)) * 1.0, rng.normal(size=width), singular(rng, width)
-    driver = over_features(matrix, mean, factors(covariance))
+    matrix, mean = rng.integers(-2, 3, (6, width)) * 1.0, rng.normal(size=width)
+    root, covariance = singular(rng, width)
+    driver = over_features(matrix, mean, factors(root))
     for action, seen, count in zip(rng.integers(6, size=8), rng.normal(size=8), rng.integers(1, 9, 8), strict=True):
         driver.update(np.array([action]), np.array([seen]), count)
         mean, covariance = conditioned(mean, covariance, matrix[action], seen, 0.25 / count)
@@ -55,8 +56,8 @@ def test_features_learn_as_a_direct_solve(width, seed):
 @given(st.integers(2, 9), SEEDS)
 def test_correlated_arms_learn_from_each_outcome(n_arms, seed):
     rng, problem = np.random.default_rng(seed), ts.SubsetProblem(ts.GaussianPrior(n_arms), 2)
-    mean, covariance, noise = rng.normal(size=n_arms), singular(rng, n_arms), rng.uniform(0.5, 2, n_arms)
-    kernel = LinearKernel(problem._arms.optimiser(), mean, factors(covariance), noise, 0, 1, True, True)
+    mean, (root, covariance), noise = rng.normal(size=n_arms), singular(rng, n_arms), rng.uniform(0.5, 2, n_arms)
+    kernel = LinearKernel(problem._arms.optimiser(), mean, factors(root), noise, 0, 1, True, True)
     driver = driven(kernel, problem)
     for count in rng.integers(1, 9, 5):
         arms, seen = rng.permutation(n_arms)[:2], rng.normal(size=2)
@@ -64,6 +65,8 @@ def test_correlated_arms_learn_from_each_outcome(n_arms, seed):
         for arm, outcome in zip(arms, seen, strict=True):
             mean, covariance = conditioned(mean, covariance, np.eye(n_arms)[arm], outcome, noise[arm] / count)
     assert_law(driver, mean, covariance)
+    steps = kernel.belief.moments()[1]
+    assert (steps[:, None] == steps).all(axis=2)[(root[:, None] == root).all(axis=2)].all()
     kernel.belief.assign(-mean, (root := rng.normal(size=(n_arms, rng.integers(2 * n_arms)))))
     assert_law(driver, -mean, root @ root.T)
 
@@ -72,7 +75,8 @@ def test_correlated_arms_learn_from_each_outcome(n_arms, seed):
 def test_factors_keep_the_digits_of_a_nearly_singular_covariance(length):
     places, sd = np.linspace(0, 1, 60), np.geomspace(1e-6, 1e6, 60)
     correlation = np.exp(-(((places - places[:, None]) / length) ** 2))
-    driver = over_features(np.ones((1, 60)), np.zeros(60), factors(correlation * sd * sd[:, None]))
+    prior = ts.GaussianPrior(60, cov=correlation * sd * sd[:, None])
+    driver = over_features(np.ones((1, 60)), np.zeros(60), factors(prior._root))
     root = driver.kernel.belief.moments()[1] / sd[:, None]
     np.testing.assert_allclose(root @ root.T, correlation, atol=1e-11)
 

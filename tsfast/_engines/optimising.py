@@ -163,7 +163,7 @@ class ArmEngine(Engine[KernelT]):
     def _shares(self, choices: Ints, weights: Floats) -> Floats:
         codec = self.problem._codec
         distinct, which = np.unique(choices, axis=0, return_inverse=True)
-        indices = np.array([codec.index(vector) for vector in distinct.tolist()])
+        indices = np.array([codec.index(codec.action(vector)) for vector in distinct.tolist()])
         return np.bincount(indices[which.ravel()], weights, codec.n_actions) / weights.sum()
 
 

@@ -7,6 +7,7 @@ class Features:
     n_actions: int
     width: int
     def __init__(self, matrix: Floats) -> None: ...
+    def reach(self) -> Floats: ...
 
 class FeatureKernel(Kernel):
     belief: Gaussian

@@ -22,7 +22,7 @@ from tsfast._problems.listing.tables import BestActions
 
 from ..base import Engine
 from ..independent import GaussianEngine, GridEngine, MarginalsEngine
-from ..joint.thompson import JointEngine
+from ..joint.thompson import FeatureEngine, JointEngine
 from ..listed import ListedEngine
 from ..optimising import ESTIMATE_CELLS, ArmEngine
 from ..roles.reader import CELLS
@@ -202,7 +202,7 @@ class OverDurations(OverParticles):
 
 
 def challengers_for(engine: Engine[Any]) -> Challengers:
-    if isinstance(engine, MarginalsEngine | JointEngine):
+    if isinstance(engine, MarginalsEngine | JointEngine) and not isinstance(engine, FeatureEngine):
         return OverArms(engine)
     if isinstance(engine, ListedEngine):
         return OverTables(engine)

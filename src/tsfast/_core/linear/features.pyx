@@ -35,6 +35,10 @@ cdef class Features:
                 if matrix[i, j]:
                     self.blocks[(i // BLOCK * width + j) * BLOCK + i % BLOCK] = <float>(matrix[i, j] / self.scales[j])
 
+    def reach(self):
+        """Each feature's largest size."""
+        return np.array(self.scales)
+
 
 cdef inline Py_ssize_t whole_blocks(Py_ssize_t n) noexcept nogil:
     return (n + BLOCK - 1) // BLOCK * BLOCK

@@ -23,29 +23,22 @@ def bytes_needed(n_arms):
     return 8 * (n_arms + PANEL + 7) * (n_arms + PANEL)
 
 
-def factors(covariance):
-    """Of a symmetric, positive semi-definite matrix: `[j, i]` is U[i, j], but the diagonal is D.
+def factors(root):
+    """Of the covariance R Rᵀ, where R has any number of columns: `[j, i]` is U[i, j], but the diagonal is D.
 
-    Cholesky's method breaks down on a singular matrix, so a square root comes from the correlations' eigenvectors.
+    Arms with equal rows of R get equal rows of U, which every update keeps equal. So their draws tie to the last bit.
     """
-    sd = np.sqrt(np.maximum(np.diagonal(covariance), 0))
-    if np.count_nonzero(covariance) == np.count_nonzero(sd):
-        return np.diag(np.diagonal(covariance))
-    unit = np.where(sd > 0, sd, np.inf)
-    sizes, axes = np.linalg.eigh(covariance / unit / unit[:, None])
-    is_real = sizes > len(sd) * np.finfo(float).eps * sizes.max()
-    return factors_of_root(sd[:, None] * axes[:, is_real] * np.sqrt(sizes[is_real]))
-
-
-cdef object factors_of_root(root):
-    """The same for R Rᵀ. R may have any number of columns."""
     n, sd = len(root), np.linalg.norm(root, axis=1)
-    varies = np.flatnonzero(sd)[::-1]
-    triangle = np.linalg.qr(root[varies].T, mode="r")
-    rows, found = varies[:len(triangle)], np.zeros((n, n))
+    last = {(row + 0.0).tobytes(): arm for arm, row in enumerate(root)}
+    twins = np.array([last[(row + 0.0).tobytes()] for row in root])
+    own = np.flatnonzero((sd > 0) & (twins == np.arange(n)))[::-1]
+    triangle = np.linalg.qr(root[own].T, mode="r")
+    rows, found = own[:len(triangle)], np.zeros((n, n))
     # A pivot may vanish though the rest of its column does not. So small a one changes no digit of the covariance.
     pivots = np.where(abs(np.diagonal(triangle)) > 1e-20 * sd[rows], np.diagonal(triangle), 1e-20 * sd[rows])
-    found[np.ix_(rows, varies)] = triangle / pivots[:, None]
+    found[np.ix_(rows, own)] = triangle / pivots[:, None]
+    found[rows, rows] = 1
+    found = found.take(twins, axis=1)
     found[rows, rows] = pivots * pivots
     return found
 
@@ -77,7 +70,7 @@ cdef class Gaussian:
         """The reverse of `moments`. The root may have any number of columns."""
         if not mean.shape[0] == len(root) == self.n_arms:
             raise ValueError("there must be one mean and one row of the root an arm")
-        cdef const double[:, ::1] found = factors_of_root(root)
+        cdef const double[:, ::1] found = factors(root)
         lay_out(self, &mean[0], &found[0, 0])
 
     def forget(self, Py_ssize_t arm):
