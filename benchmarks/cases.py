@@ -51,6 +51,58 @@ def _trees() -> Case:
     return ts.CombinatorialProblem(ts.BetaPrior(15), actions, "full"), np.arange(1, 16) * 0.05
 
 
+def _advertising() -> Case:
+    """Arms 0 to 2 are the interests in three categories. The rest are the appeals of three ads in each."""
+
+    def arms_of(shown: tuple[int, ...]) -> list[int]:
+        return [arm for ad in shown for arm in (ad // 3, 3 + ad)]
+
+    def click(x: np.ndarray, shown: tuple[int, ...]) -> int:
+        return int(any(x[ad // 3] and x[3 + ad] for ad in shown))
+
+    problem = ts.FunctionProblem(ts.BetaPrior(12), itertools.combinations(range(9), 3), click, reads=arms_of)
+    return problem, np.array([0.3, 0.2, 0.1, 0.8, 0.8, 0.4, 0.8, 0.4, 0.4, 0.8, 0.4, 0.4])
+
+
+def _auction() -> Case:
+    """Invite three of six bidders, and earn the second-highest bid."""
+
+    def price(x: np.ndarray, invited: tuple[int, ...]) -> int:
+        return int(np.sort(x[list(invited)])[-2])
+
+    prior, groups = ts.DirichletPrior([[1, 1, 1]] * 6), itertools.combinations(range(6), 3)
+    problem = ts.FunctionProblem(prior, groups, price, levels=[0, 10, 25], reads=list)
+    return problem, np.random.default_rng(0).dirichlet([1, 1, 1], 6)
+
+
+def _shortest_routes(graph: Any, pairs: list[Any], count: int) -> list[list[Any]]:
+    import networkx as nx
+
+    return [list(itertools.islice(nx.shortest_simple_paths(graph, *pair), count)) for pair in pairs]
+
+
+def _mesh() -> Case:
+    import networkx as nx
+
+    graph, pairs = nx.grid_2d_graph(4, 4), [((0, 0), (3, 2)), ((0, 1), (3, 3))]
+    routes = _shortest_routes(graph, pairs, 5)
+    problem = ts.RoutingProblem(graph, pairs, ts.BetaPrior(24, 4, 1), levels=[0, 10], routes=routes)
+    return problem, 0.6 + 0.39 * (7 * np.arange(24) % 24) / 23
+
+
+def network(seed: int, rewired: float = 0.1) -> Case:
+    """A small world of 40 nodes and 80 edges with three levels, and three pairs with four routes each.
+
+    The fewer edges of its ring are `rewired`, the longer the routes are, and the more edges they share.
+    """
+    import networkx as nx
+
+    rng, graph = np.random.default_rng(seed), nx.connected_watts_strogatz_graph(40, 4, rewired, seed=seed)
+    pairs = rng.choice(40, (3, 2), replace=False).tolist()
+    prior, routes = ts.DirichletPrior([[1, 2, 7]] * 80), _shortest_routes(graph, pairs, 4)
+    return ts.RoutingProblem(graph, pairs, prior, levels=[0, 5, 10], routes=routes), rng.dirichlet([1, 2, 7], 80)
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "max-small": lambda: _max(6, 2, _powers(1, 1, 2, 2, 3, 4)),
     "max-large": lambda: _max(10, 3, _powers(1, 1, 1, 1, 2, 2, 2, 3, 3, 4)),
@@ -67,4 +119,8 @@ CASES: dict[str, Callable[[], Case]] = {
     **{f"cascade-{n}-{size}": partial(cascade, n, size) for n, size in [(16, 2), (32, 4), (1000, 100)]},
     **{f"lattice-{m}": partial(lattice, m) for m in (2, 4, 7, 30)},
     "trees-6": _trees,
+    "advertising": _advertising,
+    "auction": _auction,
+    "mesh": _mesh,
+    "network": partial(network, 0),
 }

@@ -1,4 +1,4 @@
-"""Map where approximate Thompson sampling works, as the table of docs/particle-filter.md.
+"""Map where approximate Thompson sampling works, as the table of docs/filter-internals.md.
 
     python benchmarks/filter_map.py [--work 2e10] [--rounds 2000] [--only max] [--runs N] [--seed 0]
 
@@ -8,9 +8,12 @@ uniform, and by the regret of the particle filter with ten times the effort, on 
 
 import argparse
 import warnings
+from collections import Counter
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+from cases import CASES
 from scipy import stats
 
 import tsfast as ts
@@ -24,30 +27,51 @@ MOST_PLAYED = 3  # units. Among many, most are hardly played, and any sampler ge
 SURVEY_DRAWS = 400  # enough for a rank
 
 
+class Case(NamedTuple):
+    """Any problem under a continuous prior, whose agent has a marginal for each number of a truth."""
+
+    kind: str
+    name: str
+    problem: Any
+    runs: int | None = None  # by default as many as the work buys, which only a `FilterEngine` can tell
+    draws: int = SURVEY_DRAWS
+
+
 def cases():
     """Under MAX, the prior's means fall with the size. Otherwise every large subset would show 1, and be best."""
     for feedback in "max", "sum":
         for n_arms in 10, 30, 100, 300:
             for size in (size for size in (2, 5, 20, 50) if size < n_arms):
                 prior = ts.BetaPrior(n_arms, 1, size if feedback == "max" else 1)
-                yield feedback, f"{size} of {n_arms}", ts.SubsetProblem(prior, size, feedback)
+                yield Case(feedback, f"{size} of {n_arms}", ts.SubsetProblem(prior, size, feedback))
     for feedback in "totals", "makespan":
         for n_jobs in 5, 10:
-            yield feedback, f"{n_jobs} jobs", ts.SchedulingProblem(ts.GammaPrior(n_jobs, 4, 4), 2, feedback)
+            yield Case(feedback, f"{n_jobs} jobs", ts.SchedulingProblem(ts.GammaPrior(n_jobs, 4, 4), 2, feedback))
+    for kind, name, runs in ("function", "advertising", 200), ("function", "auction", 300), ("routing", "mesh", 300):
+        yield Case(kind, name, CASES[name]()[0], runs, draws=2000)
 
 
-def ranks(problem, rounds, seed):
-    """Of each unit's truth in an agent's marginal, after some rounds. The most played arms come first."""
+def ranks(case, rounds, seed):
+    """Of each number of a truth in an agent's marginal, after some rounds.
+
+    The most played arms of a subset come first. Otherwise those do whose marginals have narrowed the most.
+    """
+    problem, codec = case.problem, case.problem._codec
     rng, agent = np.random.default_rng(seed), ts.Agent(problem, seed=seed)
     truth = problem._nature.draw(Draws(rng))[0]
-    world, plays = problem._nature.world(truth), np.zeros(len(truth))
+    world, plays = problem._nature.world(truth), Counter()
     for bits in rng.integers(2**64, size=(rounds, 4), dtype=np.uint64):
         action = agent.select()
-        agent.update(action, problem._codec.observation(world.step(np.array(action), bits)[0], action))
-        plays[list(action)] += isinstance(problem, ts.SubsetProblem)
-    with mock.patch("tsfast._engines.filtering.base.SURVEY_DRAWS", SURVEY_DRAWS):
-        found = [marginal.cdf(mean) for marginal, mean in zip(agent.marginals(), truth, strict=True)]
-    return np.array(found)[np.argsort(-plays, kind="stable")]
+        vector = codec.vector(action)
+        agent.update(action, codec.observation(world.step(np.array(vector), bits)[0], vector))
+        plays.update(vector)
+    with mock.patch("tsfast._engines.filtering.base.SURVEY_DRAWS", case.draws):
+        marginals = np.ravel(agent.marginals())
+    found = np.array([marginal.cdf(mean) for marginal, mean in zip(marginals, truth.ravel(), strict=True)])
+    if isinstance(problem, ts.SubsetProblem):
+        return found[np.argsort([-plays[arm] for arm in range(len(found))], kind="stable")]
+    before = np.std([problem._nature.draw(Draws(rng))[0].ravel() for _ in range(100)], axis=0)
+    return found[np.argsort([marginal.std() for marginal in marginals] / before)]
 
 
 def share_outside(found):
@@ -56,14 +80,15 @@ def share_outside(found):
     return f"{100 * shares.mean():.0f} ± {100 * stats.sem(shares):.0f}"
 
 
-def row(problem, rounds, work, runs, seed):
+def row(case, rounds, work, runs, seed):
+    problem, runs = case.problem, runs or case.runs
     runs = runs or int(np.clip(work / (rounds * engine_for(problem, HARDER).first_allowance), FEWEST_RUNS, MOST_RUNS))
     seeds = seed * MOST_CALIBRATIONS + np.arange(min(runs, MOST_CALIBRATIONS))
     options = {"runs": runs, "seed": seed, "skip": False, "workers": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         usual, harder = (ts.simulate(problem, "prior", rounds, policy=each, **options) for each in (None, HARDER))
-        found = np.array([ranks(problem, rounds, seed) for seed in seeds.tolist()])
+        found = np.array([ranks(case, rounds, seed) for seed in seeds.tolist()])
     ours, theirs = usual.regret[:, -1], harder.regret[:, -1]
     ratio = theirs.mean() / ours.mean()
     error = stats.sem(theirs - ratio * ours) / ours.mean()
@@ -84,16 +109,16 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--work", type=float, default=2e10, help="for each case: very roughly nanoseconds")
     parser.add_argument("--rounds", type=int, default=2000)
-    parser.add_argument("--only", default="", help="the cases whose feedback and name begin so, such as 'max 2 of'")
+    parser.add_argument("--only", default="", help="the cases whose kind and name begin so, such as 'max 2 of'")
     parser.add_argument("--runs", type=int, help="in place of as many as the work buys")
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args(arguments)
-    print("| Feedback | Case | Late sweeps | Outside, % | Most played | p | Regret | effort=10, % | Runs | Warns |")
+    print("| Kind | Case | Late sweeps | Outside, % | Most played | p | Regret | effort=10, % | Runs | Warns |")
     print("|---|---|--:|--:|--:|--:|--:|--:|--:|---|")
-    for feedback, name, problem in cases():
-        if f"{feedback} {name} ".startswith(asked.only):
-            cells = row(problem, asked.rounds, asked.work, asked.runs, asked.seed)
-            print("|", " | ".join([feedback, name, *cells]), "|", flush=True)
+    for case in cases():
+        if f"{case.kind} {case.name} ".startswith(asked.only):
+            cells = row(case, asked.rounds, asked.work, asked.runs, asked.seed)
+            print("|", " | ".join([case.kind, case.name, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":

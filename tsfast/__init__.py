@@ -31,6 +31,7 @@ from ._problems.arms.subsets import SubsetProblem
 from ._problems.discrete.function import FunctionProblem
 from ._problems.likelihood import LikelihoodProblem
 from ._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
+from ._problems.priors.dirichlet import DirichletPrior
 from ._problems.priors.gamma import GammaPrior, PoissonPrior
 from ._problems.priors.gaussian import GaussianPrior
 from ._problems.routing import RoutingProblem
@@ -75,6 +76,7 @@ __all__ = [
     "Comparison",
     "CompiledPolicy",
     "CustomPolicy",
+    "DirichletPrior",
     "DurationPrior",
     "EpsilonGreedy",
     "Forgetting",

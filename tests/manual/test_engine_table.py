@@ -21,6 +21,8 @@ UNBOUNDED = [(ts.Bandit(prior), [9, 3, 1]) for prior in (GAUSSIAN, ts.PoissonPri
 TABLE = ts.TableProblem([[[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.9], [0.9, 0.1]]], [0, 1]), 0
 JOBS = ts.SchedulingProblem(ts.GammaPrior(3), 2), [1, 2, 3]
 LISTED_JOBS = ts.SchedulingProblem(ts.DurationPrior([[1, 2, 3], [3, 2, 1]]), 2), [1, 2, 3]
+FUNCTION = ts.FunctionProblem(BETA, range(3), lambda x, arm: x[arm]), MEANS
+ROUTING = ts.RoutingProblem(TRIANGLE, [(0, 2)], ts.DirichletPrior([[1, 1]] * 3)), MEANS
 
 
 def pairs(prior, feedback, **options):
@@ -66,8 +68,9 @@ ROWS = {
     "Sums under a `BetaPrior`": cases(THOMPSON, pairs(BETA, "sum", costs=True), graph(PATHS, "sum"), beta_sums(4, 13)),
     "Other sums": cases(THOMPSON, pairs(BETA, "max"), beta_sums(3, 13), beta_sums(4, 12), beta_sums(4, 13, a=0.4)),
     "Scheduling under a `GammaPrior`": cases(THOMPSON, JOBS),
+    "`FunctionProblem` or": cases(THOMPSON, FUNCTION, ROUTING),
     "Subsets under a `BetaPrior`": cases(PARTICLES, pairs(BETA, "full"), pairs(BETA, "mean")),
-    "grid of any size": cases(PARTICLES, pairs(GRID, "max"), JOBS),
+    "grid of any size": cases(PARTICLES, pairs(GRID, "max"), JOBS, ROUTING),
     "`LinearThompson` | Each arm": cases([ts.LinearThompson()], BANDIT, pairs(BETA, "full")),
     "| Sums |": cases([ts.LinearThompson()], pairs(BETA, "sum")),
     "`BetaThompson`": cases([ts.BetaThompson()], BANDIT, TABLE, pairs(GRID, "sum")),
@@ -100,7 +103,7 @@ MODULES = {
     "Listed particles": ("listed",),
     "Joint Gaussian": ("joint.thompson",),
     "Gaussian approximation": ("propagation",),
-    "Particle filter": ("filter", "scheduling"),
+    "Particle filter": ("filtering.engine", "filtering.diagrams", "scheduling"),
     "Index": ("index", "levelled"),
     "Your code": ("compiled", "custom"),
 }

@@ -42,7 +42,7 @@ def likelihood(**changes):
         ({"actions": [(0, 1), [0, 1]]}, ValueError, "actions must be distinct"),
         ({"actions": 3}, TypeError, "actions must be a list"),
         ({"actions": [object()]}, TypeError, "each of actions"),
-        ({"prior": ts.BetaPrior(3)}, TypeError, "prior must be finite"),
+        ({"prior": ts.GaussianPrior(3)}, TypeError, "prior must be a BetaPrior, a DirichletPrior"),
         ({"prior": []}, ValueError, "prior must not be empty"),
         ({"prior": [[0.2, 0.8]] * 3}, ValueError, "only two dimensions"),
         ({"prior": [[[0.2, 0.7]]] * 3}, ValueError, r"prior\[0\] must sum to 1"),

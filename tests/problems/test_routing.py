@@ -187,7 +187,7 @@ def ring(n):
         ({"levels": [-1, 0, 1]}, ValueError, "levels must not be negative"),
         ({"levels": [0, 1]}, ValueError, "edge 0 2 levels, but prior gives it 3"),
         ({"prior": [CANDIDATES] * 4}, ValueError, "each of the 5 edges"),
-        ({"prior": ts.BetaPrior(5)}, TypeError, "prior must be finite"),
+        ({"prior": ts.BetaPrior(5)}, ValueError, "a prior over means fits two levels only"),
         ({"routes": [[("s", "a", "t")]]}, ValueError, "each of the 2 pairs"),
         ({"routes": [[("s", "a", "t")], []]}, ValueError, r"routes\[1\] must not be empty"),
         ({"routes": [[("s", "a")], [("a", "t")]]}, ValueError, "routes from 's' to 't'"),

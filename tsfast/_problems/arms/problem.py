@@ -9,6 +9,7 @@ import numpy as np
 from tsfast._base import checks, containers
 from tsfast._problems.base import OverArms, Problem
 from tsfast._problems.priors.base import Prior
+from tsfast._problems.priors.dirichlet import DirichletPrior
 
 from .bernoulli import BernoulliNature
 from .codec import ArmCodec
@@ -69,6 +70,8 @@ class ProblemOverArms(Problem):
 
 
 def check_prior(prior: Any) -> Prior:
+    if isinstance(prior, DirichletPrior):
+        raise TypeError(f"prior must be {PRIORS}: a DirichletPrior is for a FunctionProblem or a RoutingProblem")
     if not isinstance(prior, Prior):
         raise TypeError(f"prior must be {PRIORS}, not {prior!r:.60}")
     return prior

@@ -13,6 +13,7 @@ from tsfast._base import checks, containers, memory
 from tsfast._base.checks import Ints
 from tsfast._problems.labels import Labels, distinct_observations, label
 
+from .diagrams import Diagram
 from .levels import DiscreteArms
 from .problem import MAX_STATES, DiscreteProblem
 from .readout import Readout
@@ -24,7 +25,8 @@ class FunctionProblem(DiscreteProblem):
     A truth is each arm's mean, or `[arm][level]` probabilities.
 
     Args:
-        prior: A `GridPrior` or `ParticlePrior` for Bernoulli arms, or `[arm][candidate][level]` probabilities.
+        prior: A `BetaPrior`, `GridPrior` or `ParticlePrior` for Bernoulli arms. For more levels, a `DirichletPrior` or
+            `[arm][candidate][level]` probabilities. Under a continuous prior, Thompson sampling is approximate.
         actions: Numbers, strings or tuples.
         f: Takes an array with each arm's value, and an action. Returns a number, a string, a tuple or None. It is
             called on every state of the arms that each action reads.
@@ -85,6 +87,22 @@ class FunctionProblem(DiscreteProblem):
             readouts.append(Readout(arms, index[lowest].reshape(self._discrete.shape(arms))))
         rewards = [_reward(g, found.originals[found.numbers[y]]) for y in observations]
         self._set_model(labels, Labels("observations", observations), rewards, readouts)
+
+    def _set_model(self, actions: Labels, observations: Labels, rewards: Any, readouts: list[Readout]) -> None:
+        self._set_labels(actions, observations, rewards)
+        self._readouts, arms = readouts, self._discrete
+        if not arms.is_continuous:
+            self._set_readouts(readouts)
+            return
+        known: dict[tuple[Any, ...], Diagram] = {}  # actions often apply one function to different arms
+        diagrams = []
+        for readout in readouts:
+            table = readout.seen.reshape(arms.shape(readout.arms))[np.ix_(*map(arms.ascending, readout.arms))]
+            if (key := (table.shape, table.tobytes())) not in known:
+                known[key] = Diagram.of(np.asarray(table))
+            gates = [[((arm, step),) for step in range(len(arms.levels[arm]))] for arm in readout.arms]
+            diagrams.append(known[key].asking(gates))
+        self._set_diagrams(diagrams)
 
     def _check_arms(self, name: str, arms: Any) -> list[int]:
         listed = containers.chosen(name, arms, "a collection of arms")

@@ -1,7 +1,7 @@
-"""Discrete arms, and a finite prior over their distributions.
+"""Discrete arms, and a prior over their distributions.
 
 Each arm takes one of its *levels* each round, independently of the others. A *candidate* is one
-distribution over an arm's levels, and a particle picks a candidate for each arm.
+distribution over an arm's levels, and a particle of a finite prior picks a candidate for each arm.
 """
 
 from __future__ import annotations
@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import checks, containers, equality
-from tsfast._base.checks import Floats, frozen
+from tsfast._base.checks import Floats, Ints, frozen
 from tsfast._core.base.seeds import Draws
 from tsfast._problems.priors.base import Prior
-from tsfast._problems.priors.bernoulli import GridPrior, ParticlePrior
+from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior
+from tsfast._problems.priors.dirichlet import DirichletPrior
 from tsfast._problems.priors.weights import Weights, draw_each
 
+PRIORS = "a BetaPrior, a DirichletPrior, a GridPrior, a ParticlePrior"
 MOST_IN_FULL = 2**26  # particles; no more fit in the default memory limit
 
 
@@ -27,6 +29,8 @@ class DiscreteArms:
 
     If `is_joint`, particle i picks candidate i of every arm. Otherwise the particles are all the
     combinations, in `itertools.product` order. Arms that are a graph's edges have `names`.
+
+    Under a continuous prior there are no candidates, and `concentrations[arm]` is by level.
     """
 
     def __init__(
@@ -35,9 +39,11 @@ class DiscreteArms:
         self.names, self.is_joint = names, checks.flag("joint", is_joint)
         self.noun = noun = "edge" if names else "arm"
         n_arms = max(names.values()) + 1 if names else None
-        self._means_prior: GridPrior | ParticlePrior | None = None
+        self._prior: Prior | None = None
+        self.concentrations: list[Floats] = []
+        self.factors: list[Weights] = []
         if isinstance(prior, Prior):
-            self._read_means(prior._along(names), weights)
+            self._read_prior(prior._along(names), weights)
         else:
             self._read_candidates(prior, weights, n_arms)
         if n_arms not in (None, len(self)):
@@ -47,22 +53,36 @@ class DiscreteArms:
     def __len__(self) -> int:
         return len(self.candidates)
 
-    def _read_means(self, prior: Prior, weights: Any) -> None:
-        if not isinstance(prior, GridPrior | ParticlePrior):
-            raise TypeError(f"prior must be finite: a GridPrior, a ParticlePrior or lists of candidates, not {prior!r}")
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.concentrations)
+
+    @property
+    def has_means(self) -> bool:
+        """Whether the prior is over each arm's chance of the second of two levels."""
+        return isinstance(self._prior, GridPrior | ParticlePrior | BetaPrior)
+
+    def _read_prior(self, prior: Prior, weights: Any) -> None:
+        if not isinstance(prior, GridPrior | ParticlePrior | BetaPrior | DirichletPrior):
+            raise TypeError(f"prior must be {PRIORS}, or lists of candidates, not {prior!r}")
         if weights is not None or self.is_joint:
             raise ValueError(f"weights and joint must be left out: a {type(prior).__name__} settles both")
-        self._means_prior, self.is_joint = prior, isinstance(prior, ParticlePrior)
+        self._prior, self.is_joint = prior, isinstance(prior, ParticlePrior)
+        if isinstance(prior, BetaPrior | DirichletPrior):
+            rows = np.column_stack([prior.b, prior.a]) if isinstance(prior, BetaPrior) else prior.concentrations
+            self.concentrations = list(rows)
+            self.candidates: list[Floats] = [np.empty((0, len(row))) for row in rows]
+            return
         if isinstance(prior, GridPrior):
             pairs = zip(prior._complements, prior.values, strict=True)
         else:
             pairs = zip(1 - prior.thetas.T, prior.thetas.T, strict=True)
         self.factors = list(prior._factors)
-        self.candidates: list[Floats] = [frozen(np.column_stack(pair)) for pair in pairs]
+        self.candidates = [frozen(np.column_stack(pair)) for pair in pairs]
 
     def _read_candidates(self, prior: Any, weights: Any, n_arms: int | None) -> None:
         layout = f"[particle][{self.noun}][level]" if self.is_joint else f"[{self.noun}][candidate][level]"
-        meaning = f"a GridPrior, a ParticlePrior, or {layout} probabilities"
+        meaning = f"{PRIORS}, or {layout} probabilities"
         if self.is_joint:
             prior = containers.one_each_in_rows("prior", prior, self.names, self.noun)
         elif containers.is_keyed(prior):
@@ -108,7 +128,7 @@ class DiscreteArms:
             if len(values) != each.shape[1]:
                 raise ValueError(
                     f"levels gives {self.noun} {arm} {len(values)} levels, but prior gives it {each.shape[1]}"
-                    + ": a prior over means fits two levels only" * (self._means_prior is not None)
+                    + ": a prior over means fits two levels only" * self.has_means
                 )
             is_whole = np.asarray(row).dtype.kind in "biu" and abs(values).max() < 2**53
             checked.append((values.astype(np.int64) if is_whole else values).tolist())
@@ -133,9 +153,13 @@ class DiscreteArms:
         """The shape of an array with an entry for each joint state of `arms`."""
         return tuple(len(self.levels[arm]) for arm in arms)
 
+    def ascending(self, arm: int) -> Ints:
+        """The indices of an arm's levels, from the lowest up."""
+        return np.argsort(self.levels[arm], kind="stable")
+
     def arguments(self) -> dict[str, Any]:
-        given = {"prior": self._means_prior, "levels": self.levels, "weights": None, "joint": False}
-        if self._means_prior is not None:
+        given = {"prior": self._prior, "levels": self.levels, "weights": None, "joint": False}
+        if self._prior is not None:
             return given
         if not self.is_joint:
             return given | {"prior": self.candidates, "weights": [each.stored for each in self.factors]}
@@ -162,6 +186,8 @@ class DiscreteArms:
         return self._as_truth(rows)
 
     def draw_truth(self, draws: Draws) -> Floats:
+        if self._prior is not None and self.is_continuous:
+            return self._prior._draw(draws)
         picks = draw_each(self.factors, draws) * (len(self) if self.is_joint else 1)
         return self._as_truth([each[pick] for each, pick in zip(self.candidates, picks, strict=True)])
 
@@ -170,7 +196,7 @@ class DiscreteArms:
         truth = np.zeros((*rows[0].shape[:-1], len(rows), max(row.shape[-1] for row in rows)))
         for arm, row in enumerate(rows):
             truth[..., arm, : row.shape[-1]] = row
-        return frozen(truth if self._means_prior is None else truth[..., 1].copy())
+        return frozen(truth[..., 1].copy() if self.has_means else truth)
 
     def distributions(self, truth: Floats) -> list[Floats]:
         """Each arm's `[1, level]` probabilities under a checked truth."""

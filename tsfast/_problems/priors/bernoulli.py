@@ -184,7 +184,8 @@ class BetaPrior(Prior):
     def __init__(self, n_arms: int, a: ArrayLike = 1.0, b: ArrayLike = 1.0) -> None:
         n_arms = checks.integer("n_arms", n_arms, 1, MAX_ARMS)
         a, b = self._by_arm(a=a, b=b)
-        self._a, self._b = _beta_shapes("a", a, n_arms), _beta_shapes("b", b, n_arms)
+        self._a = checks.for_each("a", check_shapes("a", a), n_arms)
+        self._b = checks.for_each("b", check_shapes("b", b), n_arms)
 
     @property
     def a(self) -> Floats:
@@ -219,10 +220,10 @@ def product_rows(columns: list[Floats]) -> Floats:
     return rows
 
 
-def _beta_shapes(name: str, value: ArrayLike, n_arms: int) -> Floats:
-    shapes = checks.positives(name, value)
+def check_shapes(name: str, value: ArrayLike, ndim: int | None = None) -> Floats:
+    shapes = checks.positives(name, value, ndim)
     checks.reject(name, shapes, (shapes < 1e-100) | (shapes > 1e15), "must lie between 1e-100 and 1e15")
-    return checks.for_each(name, shapes, n_arms)
+    return shapes
 
 
 def _same_for_each_arm(n_arms: int, values: Floats) -> GridPrior:

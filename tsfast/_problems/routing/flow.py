@@ -51,12 +51,17 @@ class Crossings:
         total = np.zeros(())
         for sharing, bundles in self.parts:
             least = [functools.reduce(np.minimum, (capacity[edge] for edge in bundle)) for bundle in bundles]
-            costs = (
-                sum(price * each for price, each in zip(prices, least, strict=True) if price) / denominator
-                for *prices, denominator in vertices[sharing].tolist()
-            )
-            total = total + functools.reduce(np.minimum, costs)
+            total = total + part_flows(least, vertices[sharing])
         return total
+
+
+def part_flows(capacities: Sequence[Floats], vertices: Ints) -> Floats:
+    """The flow of one part for its bundles' capacities, arrays that broadcast together."""
+    costs = (
+        sum(price * each for price, each in zip(prices, capacities, strict=True) if price) / denominator
+        for *prices, denominator in vertices.tolist()
+    )
+    return np.asarray(functools.reduce(np.minimum, costs))
 
 
 def n_systems(sharing: Sharing) -> int:

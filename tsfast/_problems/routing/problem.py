@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from tsfast._base import checks, containers, memory
-from tsfast._base.checks import Floats
+from tsfast._base.checks import Floats, Ints
 from tsfast._problems.discrete.levels import DiscreteArms
 from tsfast._problems.discrete.problem import MAX_STATES, DiscreteProblem
 from tsfast._problems.discrete.readout import Readout
@@ -18,6 +19,7 @@ from tsfast._problems.networks.reading import node_pairs
 from tsfast._problems.networks.routes import Graph, Route
 
 from . import flow
+from .bundles import FlowDiagrams
 
 MAX_CAPACITY = 1e90  # so that a total flow is a valid reward
 
@@ -31,15 +33,17 @@ class RoutingProblem(DiscreteProblem):
     Args:
         graph: A list of (node, node) edges, or a NetworkX graph or its edges.
         pairs: A list of (source, destination).
-        prior: `[edge][candidate][level]` probabilities, or `[candidate][level]` for every edge alike; or, for two
-            levels, a `GridPrior` or `ParticlePrior` over each edge's chance of the second.
+        prior: A `DirichletPrior`; or `[edge][candidate][level]` probabilities, or `[candidate][level]` for every edge
+            alike; or, for two levels, a `BetaPrior`, `GridPrior` or `ParticlePrior` over each edge's chance of the
+            second. Under a continuous prior, Thompson sampling is approximate, and graphs can be far larger.
         levels: The capacities that an edge can take, in one list or one for each edge. By default 0, 1, ...
         weights: The candidates' relative prior weights. By default equal.
         joint: Whether `prior` is `[particle][edge][level]` instead, with one of `weights` a particle.
         directed: Whether a list of edges is one-way. By default not, and both directions share the capacity.
         routes: For each pair, the routes to choose from. By default all that visit no node twice.
         max_routes: The most ways to route all the pairs.
-        max_states: The most states of the capacities, summed over those ways.
+        max_states: The most states of the capacities, summed over those ways. Under a continuous prior, edges that the
+            same routes cross count as one, and routes that share no edge are counted apart.
         memory_limit: The most bytes that work on this problem may take.
 
     Raises:
@@ -112,7 +116,7 @@ class RoutingProblem(DiscreteProblem):
                 states += math.prod(self._discrete.shape(self._graph.edges_of(route)))
                 if len(found) > self._max_routes:
                     raise self._too_many_routes(f"at least {len(found):,}")
-                if states > self._max_states:
+                if states > self._max_states and not self._discrete.is_continuous:
                     raise self._too_many_states(f"at least {memory.readable_count(states)}")
             routes.append(tuple(sorted(found, key=len)))
         return tuple(routes)
@@ -136,7 +140,8 @@ class RoutingProblem(DiscreteProblem):
     def _compile(self) -> None:
         choices = list(itertools.product(*([self._graph.edges_of(route) for route in each] for each in self._routes)))
         read = [self._discrete.varying(itertools.chain(*choice)) for choice in choices]
-        self._require_states(read)
+        if not self._discrete.is_continuous:
+            self._require_states(read)
         crossings = [flow.Crossings(choice) for choice in choices]
         sharings = {sharing for each in crossings for sharing, _ in each.parts}
         systems = sum(map(flow.n_systems, sharings))
@@ -148,19 +153,36 @@ class RoutingProblem(DiscreteProblem):
             )
         vertices = {sharing: flow.price_vertices(sharing) for sharing in sharings}
 
+        if self._discrete.is_continuous:
+            diagrams = list(map(FlowDiagrams(self._discrete.levels, vertices, self._require_so_far).of, crossings))
+            seen = self._observe(diagram.leaves for diagram in diagrams)
+            self._set_diagrams([diagram.showing(each) for diagram, each in zip(diagrams, seen, strict=True)])
+            return
+
+        def flows(choice: tuple[list[int], ...], edges: list[int], crossing: flow.Crossings) -> Floats:
+            capacity = {edge: self._capacities(edge, edges) for edge in itertools.chain(*choice)}
+            return np.broadcast_to(crossing.flows(capacity, vertices), self._discrete.shape(edges))
+
+        self._set_readouts(list(map(Readout, read, self._observe(map(flows, choices, read, crossings)))))
+
+    def _require_so_far(self, count: int) -> None:
+        if count > self._max_states:
+            raise self._too_many_states(f"at least {memory.readable_count(count)}")
+        self._require_count(count)
+
+    def _observe(self, each_actions_flows: Iterable[Floats]) -> list[Ints]:
+        """Set the actions and the observations, and give the observation of each flow."""
         found: dict[float, int] = {}
         seen = []
-        for choice, edges, crossing in zip(choices, read, crossings, strict=True):
-            capacity = {edge: self._capacities(edge, edges) for edge in itertools.chain(*choice)}
-            flows = np.broadcast_to(crossing.flows(capacity, vertices), self._discrete.shape(edges))
+        for flows in each_actions_flows:
             totals, which = np.unique(flows.ravel(), return_inverse=True)
             # Fourteen digits turn 0.1 + 0.2 into the 0.3 that a user would type.
             numbers = [found.setdefault(float(f"{total:.14g}"), len(found)) for total in totals]
             seen.append(np.array(numbers)[which].reshape(flows.shape))
         observations, index = distinct_observations(list(found))
-        readouts = [Readout(edges, index[each]) for edges, each in zip(read, seen, strict=True)]
         actions = Labels("actions", itertools.product(*self._routes))
-        self._set_model(actions, Labels("observations", observations), observations, readouts)
+        self._set_labels(actions, Labels("observations", observations), observations)
+        return [index[each] for each in seen]
 
     def _capacities(self, edge: int, axes: list[int]) -> Floats:
         """An edge's levels, laid along its own axis of the states."""
