@@ -64,7 +64,6 @@ def test_the_upper_bounds_are_refused(actions):
 @pytest.mark.parametrize(
     ("actions", "feedback", "cause"),
     [
-        ([(0, 1), (2,)], "sum", "GaussianPrior.* hides the arms"),
         ([(0, 1), (2,)], "full", "2 actions tie for best"),
         (ts.paths([(0, 1), (1, 2), (0, 2)], 0, 2, directed=False), "full", "cycles"),
     ],

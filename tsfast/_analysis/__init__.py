@@ -1,6 +1,7 @@
 """The paper's regret bounds as numbers.
 
 `geometry` turns a problem's tables into divergences, and `by_arm` does without tables where each arm is seen.
+Under a continuous prior, `by_action` and `by_features` state the lower bound's programme over listed actions.
 `closed_forms`, `lower` and `search` compute bounds from them, `analysis` is the public face, and `text` writes it out.
 
 It imports `_problems` and the folders below that.

@@ -26,7 +26,7 @@ def analyze(problem: Problem, truth: Any, ties: str = "random") -> Analysis:
 
     Args:
         problem: It needs a finite prior and finitely many observations, or a continuous prior over arms with each
-            played arm seen.
+            played arm seen, or to be a `LinearProblem` or sums of Gaussian arms.
         truth: One truth, as `simulate` takes it.
         ties: That of the `Thompson` policy in question: "random" or "first".
 

@@ -22,33 +22,53 @@ MOST_STEPS, ROWS_A_STEP = 300, 30
 SHORTFALL = 1e-5  # between the proven constant and the allocation's regret, relative to them
 
 
-class ByAction:
-    def __init__(self, problem: Problem, means: Floats) -> None:
-        arms = problem._arms
-        assert arms is not None
-        if arms.shared_optimiser.clips and arms.family.least < 0:
-            raise Refused("the bound supposes that any mean is possible, but costs on a graph with cycles are not")
-        if problem.n_actions > MOST_ACTIONS:
-            raise Refused(f"the bound lists the actions, and takes at most {MOST_ACTIONS:,}")
-        vectors = problem._codec.vectors()
-        holds = np.zeros((len(vectors), arms.n_arms + 1))  # the last takes the -1 after a short action
-        holds[np.arange(len(vectors))[:, None], vectors] = 1
-        self.holds, self.vectors, self.means = holds[:, :-1], vectors, means
-        self.family, self.sign = arms.family, arms.shared_optimiser.sign
-        gains = self.sign * means
-        self.best = int((self.holds @ gains).argmax())
-        differences = self.holds[self.best] - self.holds
+def holdings(problem: Problem) -> Floats:
+    """`[action, arm]`: 1 where the action plays the arm."""
+    arms = problem._arms
+    assert arms is not None
+    if arms.shared_optimiser.clips and arms.family.least < 0:
+        raise Refused("the bound supposes that any mean is possible, but costs on a graph with cycles are not")
+    vectors = problem._codec.vectors()
+    holds = np.zeros((len(vectors), arms.n_arms + 1))  # the last takes the -1 after a short action
+    holds[np.arange(len(vectors))[:, None], vectors] = 1
+    return holds[:, :-1]
+
+
+class Listed:
+    """Actions under a continuous prior, each worth its row of `features` times the `gains`."""
+
+    def __init__(self, features: Floats, gains: Floats) -> None:
+        self.best = int((features @ gains).argmax())
+        differences = features[self.best] - features
         self.gaps = differences @ gains
-        last_bits = equality.TOLERANCE / 512 * (abs(differences) @ abs(gains))  # within which a run counts no regret
-        self.n_best = int((self.gaps <= last_bits).sum())
+        # Within these last bits, a run counts no regret.
+        self.is_best = self.gaps <= equality.TOLERANCE / 512 * (abs(differences) @ abs(gains))
+        self.n_best = int(self.is_best.sum())
 
     def conditions(self) -> Conditions:
         return Conditions(False, False, False, 0.0, self.n_best, has_finite_observations=False)
 
+    def tie(self) -> Refused:
+        return Refused(f"Assumption 3 fails ({self.n_best:,} actions tie for best)")
+
     def cheapest_allocation(self) -> tuple[float, Floats]:
         """A proven constant, and plays of each action that give enough evidence for nearly that regret."""
+        raise NotImplementedError
+
+
+class ByAction(Listed):
+    def __init__(self, problem: Problem, means: Floats) -> None:
+        arms = problem._arms
+        assert arms is not None
+        if problem.n_actions > MOST_ACTIONS:
+            raise Refused(f"the bound lists the actions, and takes at most {MOST_ACTIONS:,}")
+        self.holds, self.vectors, self.means = holdings(problem), problem._codec.vectors(), means
+        self.family, self.sign = arms.family, arms.shared_optimiser.sign
+        super().__init__(self.holds, self.sign * means)
+
+    def cheapest_allocation(self) -> tuple[float, Floats]:
         if self.n_best > 1:
-            raise Refused(f"Assumption 3 fails ({self.n_best:,} actions tie for best)")
+            raise self.tie()
         allocation, unknown = np.zeros(len(self.gaps)), self.holds * (1 - self.holds[self.best])
         rivals = np.flatnonzero(unknown.any(axis=1))
         # Costs that stay positive never make an action cheaper than a part of it.

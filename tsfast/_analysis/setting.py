@@ -11,9 +11,9 @@ from tsfast._problems.arms.cascade import CascadeProblem
 from tsfast._problems.arms.subsets import SubsetProblem
 from tsfast._problems.base import Problem, check_problem
 from tsfast._problems.priors.bernoulli import BetaPrior, ParticlePrior
-from tsfast._problems.priors.gaussian import GaussianPrior
 
-from .by_action import ByAction
+from . import by_features
+from .by_action import ByAction, Listed
 from .by_arm import ByArm
 from .conditions import Conditions, Refused
 from .geometry import Geometry
@@ -29,10 +29,6 @@ class Setting:
         is_unbounded = check_problem(problem)._arms is not None and not problem._arms.family.is_binary
         if not (problem._is_finite or is_unbounded):
             raise Refused(f"Assumption 1 fails (a {type(problem).__name__} does not have finitely many observations)")
-        if is_unbounded and not _has_full_support(problem._arms.prior):
-            raise Refused(
-                "the arms' means are tied to fewer parameters, which the Lai–Robbins bound does not allow for"
-            )
         if isinstance(truth, str):
             raise ValueError(f"truth must be one fixed truth, not {truth!r:.60}: the bounds depend on it")
         self.problem: Problem = problem
@@ -47,14 +43,19 @@ class Setting:
                 if isinstance(problem, CascadeProblem)
                 else "the problem has a BetaPrior, which is not a finite prior (Assumption 2)"
             )
-        if self.is_continuous and not problem._arms.sees_each:
+        is_linear = by_features.fits(problem)
+        if self.is_continuous and not (problem._arms.sees_each or is_linear):
             raise Refused(
                 f"the problem has a {type(problem.prior).__name__}, which is not a finite prior (Assumption 2), and "
                 f"{problem.feedback!r} feedback, which hides the arms that the Lai–Robbins bound must see"
             )
-        self.arms = ByArm(problem, self.truth) if is_subset and problem._arms.sees_each else None
+        self.arms = ByArm(problem, self.truth) if is_subset and problem._arms.sees_each and not is_linear else None
         self.by_arm = self.arms if self.arms and not isinstance(problem.prior, ParticlePrior) else None
-        self.by_action = ByAction(problem, self.truth) if is_unbounded and not is_subset else None
+        self.by_action: Listed | None = None
+        if is_linear:
+            self.by_action = by_features.ByFeatures(problem, self.truth, most_bytes)
+        elif is_unbounded and not is_subset:
+            self.by_action = ByAction(problem, self.truth)
         unlisted = self.by_arm or self.by_action
         self.conditions: Conditions = unlisted.conditions() if unlisted else self.geometry.conditions
 
@@ -67,17 +68,12 @@ class Setting:
     @cached_property
     def geometry(self) -> Geometry:
         if self.is_continuous:
-            assert self.problem._arms is not None
-            name = type(self.problem._arms.prior).__name__
+            name = type(getattr(self.problem, "prior", None)).__name__
             raise Refused(f"a {name} is not a finite prior, so it has no particles to list")
         if self._most_bytes is not None and self.problem._finite.footprint().peak_bytes() > self._most_bytes:
             raise Refused("the problem is too large to list quickly; call analyze for it")
         limit = self.problem.memory_limit
         return Geometry(self.problem, self.truth, self.ties, min(limit, self._most_bytes or limit))
-
-
-def _has_full_support(prior: Any) -> bool:
-    return prior._is_independent or (isinstance(prior, GaussianPrior) and prior._root.shape[1] == prior.n_arms)
 
 
 def threshold(horizon: Any, epsilon: Any) -> float:
