@@ -58,7 +58,7 @@ def instances(family: tuple[str, str], numbers: range) -> Iterator[Instance]:
     """Any six numbers in a row have each kind of truth under each rule for ties."""
     for number in numbers:
         rng, kind = np.random.default_rng([FAMILIES.index(family), number]), TRUTHS[number % 3]
-        build = _grid if family[0] in GRIDS else _table if family[0] in TABLES else _certain_arms
+        build = _grid if family[0] in GRIDS else table if family[0] in TABLES else _certain_arms
         yield Instance(family, number, kind, *build(*family, kind, rng), ("random", "first")[number // 3 % 2])
 
 
@@ -73,7 +73,7 @@ def _grid(name: str, feedback: str, kind: str, rng: np.random.Generator) -> tupl
     return _grid_problem(name, feedback), truths[TRUTHS.index(kind)]
 
 
-def _table(name: str, _: str, kind: str, rng: np.random.Generator) -> tuple[Any, Any]:
+def table(name: str, _: str, kind: str, rng: np.random.Generator) -> tuple[Any, Any]:
     """A fifth of the entries are zero. The first particle can explain whatever the truth shows."""
     shape = TABLES[name]
     likelihood = rng.dirichlet(np.full(shape[2], 2.0), shape[:2])
@@ -102,10 +102,10 @@ def is_refuted(engine: ListedEngine, truth: Any, counts: np.ndarray) -> bool:
 
 
 def play(
-    problem: Any, truth: Any, ties: str = "random", seed: int = 0, cap: float = CAP, patience: float = PATIENCE
+    problem: Any, truth: Any, policy: Any = None, seed: int = 0, cap: float = CAP, patience: float = PATIENCE
 ) -> Outcome:
     """Run 0 of `simulate` with this seed and one checkpoint, stopped once it is seen not to settle, or at the cap."""
-    experiment = Experiment.checked(problem, truth, HORIZON, ts.Thompson(ties), seed, 1, True)
+    experiment = Experiment.checked(problem, truth, HORIZON, policy or ts.Thompson(), seed, 1, True)
     stage, finished, unsettled = Stage(experiment), threading.Event(), threading.Event()
     engine, truth, kernel, monitor = stage.engine, experiment.truth, stage.kernel, stage.environment.monitor
     runner, run = Runner(stage.environment, experiment.times, experiment.seed), np.zeros(1, np.int64)

@@ -1,6 +1,9 @@
 """Skipping is dependable: every ordinary instance that settles is quick. docs/census.md has the method."""
 
+from collections import Counter
+
 import census
+import census_kinds
 import numpy as np
 import pytest
 
@@ -13,7 +16,7 @@ MOST_A_DEPARTURE = 5  # times the family's median, for a slow run that its depar
 @pytest.mark.parametrize("family", census.FAMILIES, ids=", ".join)
 def test_family(note, size, family):
     instances = list(census.instances(family, range(size(24, 1))))
-    outcomes = [census.play(each.problem, each.truth, each.ties, each.number) for each in instances]
+    outcomes = [census.play(each.problem, each.truth, ts.Thompson(each.ties), each.number) for each in instances]
     settled = {each.number: outcome for each, outcome in zip(instances, outcomes, strict=True) if outcome.settles}
     assert all(each.number in settled for each in instances if each.kind == census.TRUTHS[0])
     median = np.median([outcome.seconds for outcome in settled.values()])
@@ -36,6 +39,18 @@ def test_family(note, size, family):
         note(f"    instance {number}: {outcome.seconds:.2g} s, {outcome.departures:,} departures")
     # Times depend on the machine, so they are only reported. A run that reaches the cap with few departures is a stall.
     assert all(slow[number].rounds == census.HORIZON for number in missed)
+
+
+@pytest.mark.parametrize("kind", census_kinds.PROBLEMS)
+def test_kind(note, size, kind):
+    runs = list(census_kinds.runs(kind, size(4, 1), size(census_kinds.CAP, 0.02)))
+    assert runs and all(run.outcome.rounds > 0 for run in runs)
+    note(f"census, {kind}: {sum(run.is_slow for run in runs)} of {len(runs)} runs are slow")
+    for policy, count in Counter(run.policy for run in runs).items():
+        own = [run for run in runs if run.policy == policy]
+        slow = [f"{run.family} {run.number} ({run.cause}, {run.outcome.rounds:.0e})" for run in own if run.is_slow]
+        median = np.median([run.outcome.seconds for run in own])
+        note(f"    {policy}: median {median * 1e3:.0f} ms; slow, {len(slow)} of {count}: {', '.join(slow)}")
 
 
 def _two_particles(first, second):

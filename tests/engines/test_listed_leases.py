@@ -25,7 +25,7 @@ TUNINGS = {
 
 def stops(problem, truth, ties="random", seed=0):
     """The rounds and renewals of a run of 10^12, beyond its departures. A stall has millions."""
-    outcome = census.play(problem, truth, ties, seed, cap=100)
+    outcome = census.play(problem, truth, ts.Thompson(ties), seed, cap=100)
     assert outcome.rounds == census.HORIZON
     return sum(outcome.work[name] for name in ("draws", "candidates", "leases")) - outcome.departures
 
