@@ -30,7 +30,6 @@ cdef class Regions:
     cdef readonly Py_ssize_t n_regions
     cdef Region* regions    # by inside arm, then by outside arm
     cdef Sketch whole, spare
-    cdef const Axis* hint    # under SUM, a place from which to look for a better mode
     cdef double mode_gain   # the nats by which better modes have beaten the one that `start` led to
     cdef int32_t[::1] arms  # the incumbent's, ascending, then the others
     cdef double[::1] rates  # each rare region's lumps a round: its mass over its lump

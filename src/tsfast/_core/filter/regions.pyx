@@ -23,6 +23,7 @@ cdef double TOLERANCE = 0.05     # nats of error that a mass may gather between 
 cdef double SEARCH_GROWTH = 8    # of the rounds, between searches for a better mode
 cdef double BETTER_MODE = 1      # nats
 cdef int MOST_MODES = 8
+cdef Py_ssize_t SPARE_SWAPS = 50  # a search may fit this many more modes than there are regions
 
 
 def bytes_needed(n_arms, size):
@@ -63,7 +64,7 @@ cdef class Regions:
         if not (self.surface.pool() and self.laplace.fit(&self.whole)):
             return False
         if self.surface.feedback == SUM and rounds > SEARCH_GROWTH * self.searched_at:
-            try_mode(self, self.hint, rounds)
+            try_other_orders(self, rounds)
         for _ in range(MOST_MODES):
             self.laplace.covariance(&self.whole, &self.covariance[0])
             if self.adopted_at < 0 or is_beaten(self):
@@ -124,6 +125,27 @@ cdef void place_near(Regions self, Sketch* sketch, const Axis* point, double rou
         if self.surface.feedback != MAX:
             place = min(place, 1 - margin)
         sketch.centre[arm] = arm_at(self.surface.feedback, place)
+
+
+cdef void try_other_orders(Regions self, double rounds) noexcept nogil:
+    """Swap each two of the best arms in turn and descend, until no swap leads to a heavier mode."""
+    cdef Py_ssize_t arm, _, size = self.surface.size, first = 0, apart = 1
+    cdef Py_ssize_t n_pairs = size * (size - 1) // 2, left = n_pairs
+    cdef Axis* point
+    for arm in range(self.surface.n_arms):
+        self.places[arm] = self.whole.centre[arm].place
+    choose(self, &self.trial[0])
+    for _ in range(self.n_regions + SPARE_SWAPS):
+        point = self.spare.centre
+        memcpy(point, self.whole.centre, self.surface.n_arms * sizeof(Axis))
+        point[self.trial[first]] = self.whole.centre[self.trial[first + apart]]
+        point[self.trial[first + apart]] = self.whole.centre[self.trial[first]]
+        left = n_pairs - 1 if try_mode(self, point, rounds) else left - 1
+        if left == 0:
+            return
+        first += 1
+        if first + apart == size:
+            first, apart = 0, apart % (size - 1) + 1
 
 
 cdef bint try_mode(Regions self, const Axis* point, double rounds) noexcept nogil:

@@ -50,7 +50,8 @@ cdef class SkippingKernel(FilterKernel):
     cdef int32_t[::1] rare, ordinary
     cdef int64_t[::1] action
     cdef double[::1] observation
-    cdef double[:, ::1] truth, origin, counts
+    cdef double[:, ::1] truth  # only to draw outcomes from
+    cdef double[:, ::1] origin, counts
 
     def __init__(self, a, b, str feedback not None, Model model not None, *settings):
         FilterKernel.__init__(self, model, *settings)
@@ -60,7 +61,6 @@ cdef class SkippingKernel(FilterKernel):
         self.rare, self.ordinary = np.zeros((2, size), np.int32)
         self.action, self.observation = np.zeros(size, np.int64), np.zeros(model.observation_width)
         self.truth, self.origin = np.zeros((2, model.n_units, sizeof(Axis) // sizeof(double)))
-        self.regions.hint = <Axis*>&self.truth[0, 0]
         self.counts = np.zeros((self.surface.n_rows, self.surface.n_outcomes))
 
     def diagnostics(self):
