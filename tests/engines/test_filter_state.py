@@ -133,7 +133,7 @@ def test_bad_input_is_refused_with_its_cause(call, cause):
 
 
 def test_the_history_stays_within_the_memory_limit():
-    problem = ts.SchedulingProblem(ts.GammaPrior(5), 2, memory_limit=12_000)
+    problem = ts.SchedulingProblem(ts.GammaPrior(5), 2, memory_limit=16_000)
     with pytest.raises(ValueError, match="history of 256 records would need .* memory_limit"):
         ts.simulate(problem, [1, 2, 3, 4, 5], 10**4, seed=0)
 

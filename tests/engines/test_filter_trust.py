@@ -45,9 +45,10 @@ def test_the_effort_that_it_asks_for_ends_the_warning():
 
 def test_makespans_need_more_sweeps_than_totals():
     totals, makespan = (ts.SchedulingProblem(ts.GammaPrior(10, 4, 4), 2, seen) for seen in ("totals", "makespan"))
-    assert "Warning" not in simulate(totals, None, 2000).summary()
+    assert "Warning" not in simulate(makespan, None, 1000).summary()
+    assert "Warning" not in simulate(totals, ts.Thompson(effort=0.25), 1000).summary()
     with pytest.warns(ts.ApproximationWarning, match="where 50 are needed. Use Thompson.effort="):
-        simulate(makespan, None, 2000)
+        simulate(makespan, ts.Thompson(effort=0.15), 1000)
 
 
 def after_makespans(policy):
@@ -62,7 +63,7 @@ def after_makespans(policy):
 
 @pytest.mark.parametrize("estimate", ["marginals", "action_probabilities"])
 def test_an_estimate_from_too_short_a_chain_warns_and_effort_mends_it(monkeypatch, estimate):
-    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_WORK", 2e7)
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_WORK", 2e6)
     with pytest.warns(ts.ApproximationWarning, match="still drifting in .* of 10 means.*effort=10") as caught:
         getattr(after_makespans(None), estimate)()
     assert caught[0].filename == __file__

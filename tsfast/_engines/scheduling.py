@@ -104,13 +104,16 @@ class ScheduleFilterEngine(FilterEngine, ScheduleEngine[FilterKernel]):
     serves = "scheduling under a GammaPrior"
     scratch_bytes = ScheduleEngine.scratch_bytes
     sign = -1
-    tuning = Tuning(particles=1, first=64, later=16, most_first=1e6, most_later=2.5e5)
+    tuning = Tuning(particles=1, first=32, later=16, most_first=1e6, most_later=2.5e5)
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
         return isinstance(problem, SchedulingProblem) and isinstance(problem.prior, GammaPrior)
 
-    def model(self, n_particles: int) -> Model:
+    def prepare(self) -> None:
+        self.burst = self.model(1).search_work()
+
+    def model(self, n_particles: int) -> GammaScheduleModel:
         jobs = self.problem._jobs
         assert isinstance(jobs.prior, GammaPrior)
         return GammaScheduleModel(jobs.planner(), jobs.sees_totals, n_particles, jobs.prior.shape, jobs.prior.rate)

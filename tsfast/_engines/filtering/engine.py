@@ -55,6 +55,7 @@ class FilterEngine(CloudEngine[FilterKernel]):
     """Its few particles are moved in every round, through a compiled `Model`."""
 
     tuning: Tuning
+    burst = 0.0  # the work of finding a particle's best action, where that is dearer than a move
     sign = 1  # from a unit's mean to its reward
 
     def __init__(self, problem: Problem, policy: Thompson) -> None:
@@ -87,10 +88,11 @@ class FilterEngine(CloudEngine[FilterKernel]):
     def kernel(self) -> FilterKernel:
         return FilterKernel(*self.settings())
 
-    def settings(self) -> tuple[Model, int, bool, float, int, float, float, float]:
+    def settings(self) -> tuple[Model, int, bool, float, int, float, float, float, float]:
         """The arguments of a new kernel."""
         cloud = self.model(self.n_particles), self.n_particles, self.ties == "random"
-        return *cloud, self.allowance, self.problem.memory_limit, self.first_allowance, self.first_rounds, self.effort
+        pacing = self.first_allowance, self.first_rounds, self.effort, self.burst
+        return *cloud, self.allowance, self.problem.memory_limit, *pacing
 
     def run_bytes(self) -> int:
         return self.cloud_bytes

@@ -10,6 +10,10 @@ from tsfast._core.base.rng cimport Rng
 cdef enum:
     MOST_LEADERS = 16
 
+cdef struct Swap:
+    Py_ssize_t first, second  # among the leaders
+    double work               # of drawing it
+
 
 cdef class Curvature:
     cdef Model model
@@ -30,5 +34,9 @@ cdef class Curvature:
 
     # Draw a step for each leader from the sketch, which is long where the posterior is a ridge.
     cdef void draw_direction(self, Rng* rng, double* steps) noexcept nogil
+
+    # Draw two leaders that the gathered records hold together. Write a step for each leader: 1 for the first, -1 for
+    # the second, and for the others whatever least disturbs the records' sums of places. No particle is read.
+    cdef Swap draw_swap(self, Rng* rng, double* steps) noexcept nogil
 
     cdef bint is_sound(self) noexcept nogil

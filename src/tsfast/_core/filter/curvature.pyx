@@ -7,10 +7,12 @@ import numpy as np
 
 from tsfast._core.base.kernel cimport Store
 from tsfast._core.actions.subsets cimport choose_largest
-from tsfast._core.base.rng cimport normal
+from tsfast._core.base.rng cimport normal, weighted
 
 cdef double MOST_WORK = 1e8  # a longer history is thinned
 cdef double STEP = 1e-6      # of a finite difference, relative to the place
+cdef double PRIOR_PLAYS = 2  # for each unit in a sum: this many plays of it say about as much as a flat prior
+cdef double UNSEEN = 0.01    # plays, supposed of every pair
 
 
 cdef class Curvature:
@@ -55,6 +57,27 @@ cdef class Curvature:
                 steps[i] -= self.factor[j, i] * steps[j]
             steps[i] /= self.factor[i, i]
 
+    cdef Swap draw_swap(self, Rng* rng, double* steps) noexcept nogil:
+        """Ridge regression. The sketch would not do, as it also holds what the sums' variances say of this one mode."""
+        cdef double together[MOST_LEADERS * MOST_LEADERS]
+        cdef double weights[MOST_LEADERS * MOST_LEADERS]
+        cdef Py_ssize_t i, j, n = self.leaders.shape[0]
+        cdef double total = 0
+        count_pairs(self, together)
+        for i in range(n):
+            for j in range(n):
+                weights[i * n + j] = sqrt(together[i * n + j] + UNSEEN) if j < i else 0
+                total += weights[i * n + j]
+            together[i * n + i] += PRIOR_PLAYS * self.model.row_width
+        i = weighted(rng, weights, n * n, total)
+        cdef Swap pair = Swap(i // n, i % n, self.model.n_units + n * n * (5 + n / 4.0))
+        for j in range(n):
+            together[pair.first * n + j], together[pair.second * n + j] = j == pair.first, j == pair.second
+            steps[j] = (j == pair.first) - (j == pair.second)
+        solve(together, steps, n)
+        pair.work += self.history.n_gathered * self.model.cost
+        return pair
+
     cdef bint is_sound(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.leaders.shape[0]):
@@ -75,14 +98,19 @@ cdef inline double whole_cost(Curvature self) noexcept nogil:
 cdef void choose_leaders(Curvature self) noexcept nogil:
     cdef Py_ssize_t record, i, unit, n = self.leaders.shape[0]
     self.plays[:] = 0
-    self.rank[:] = -1
     for record in range(self.history.size[0]):
         for i in range(self.model.row_width):
             unit = self.history.rows[record, i]
             if unit >= 0:
                 self.plays[unit] += self.history.counts[record]
     choose_largest(NULL, &self.plays[0], self.model.n_units, n, &self.heap[0], &self.leaders[0])
-    for i in range(n):
+    rank_leaders(self)
+
+
+cdef void rank_leaders(Curvature self) noexcept nogil:
+    cdef Py_ssize_t i
+    self.rank[:] = -1
+    for i in range(self.leaders.shape[0]):
         self.rank[self.leaders[i]] = i
 
 
@@ -122,3 +150,37 @@ cdef void factorise(Curvature self, const double* floors) noexcept nogil:
                 self.factor[i, j] = rest / self.factor[j, j]
             else:
                 self.factor[i, i] = sqrt(rest if rest > floors[i] else floors[i] + 1e-15 * self.factor[i, i])
+
+
+cdef void count_pairs(Curvature self, double* together) noexcept nogil:
+    """How many of the gathered rounds hold each pair of leaders, as a square matrix."""
+    cdef Py_ssize_t held[MOST_LEADERS]
+    cdef Py_ssize_t i, j, k, record, unit, n_held, n = self.leaders.shape[0]
+    rank_leaders(self)
+    for i in range(n * n):
+        together[i] = 0
+    for k in range(self.history.n_gathered):
+        record, n_held = self.history.gathered[k], 0
+        for i in range(self.model.row_width):
+            unit = self.history.rows[record, i]
+            if unit >= 0 and self.rank[unit] >= 0 and n_held < n:
+                held[n_held] = self.rank[unit]
+                n_held += 1
+        for i in range(n_held):
+            for j in range(n_held):
+                together[held[i] * n + held[j]] += self.history.counts[record]
+
+
+cdef void solve(double* matrix, double* vector, Py_ssize_t n) noexcept nogil:
+    """In place, by Gauss and Jordan's elimination. A row of the identity keeps its entry of the vector exactly."""
+    cdef Py_ssize_t i, j, k
+    cdef double share
+    for i in range(n):
+        for k in range(n):
+            if k != i and matrix[k * n + i]:
+                share = matrix[k * n + i] / matrix[i * n + i]
+                vector[k] -= share * vector[i]
+                for j in range(i, n):
+                    matrix[k * n + j] -= share * matrix[i * n + j]
+    for i in range(n):
+        vector[i] /= matrix[i * n + i]

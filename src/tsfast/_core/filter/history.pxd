@@ -26,11 +26,19 @@ cdef class History:
     cdef int32_t[::1] gathered
     cdef Py_ssize_t n_gathered
     cdef uint8_t[::1] marks
+    cdef double work             # of the latest `gather` or `log_likelihood`
 
     cdef resize(self, Py_ssize_t capacity)
 
     # Index the durable arrays. False if they are nonsense.
     cdef bint rebuild(self) noexcept nogil
+
+    # Index one new record, or all of them afresh.
+    cdef void index(self, Py_ssize_t record) noexcept nogil
+    cdef void index_all(self) noexcept nogil
+
+    # In a hash table of records: the slot of the one whose row begins with these `width` entries, or else a free one.
+    cdef Py_ssize_t slot_in(self, const int32_t* slots, const int32_t* row, Py_ssize_t width) noexcept nogil
 
     # Make room for a round's records. If that fails, nothing but `shortage` has changed.
     cdef bint make_room(self, const int32_t* rows, Py_ssize_t n) noexcept nogil
@@ -43,7 +51,7 @@ cdef class History:
     # List in `gathered`, once each, the records that depend on any of these units; or, given NULL, all of them.
     cdef void gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil
 
-    # Of the gathered records, under one particle. NaN if it gave up.
+    # Of the gathered records, under one particle, up to a term that no particle changes. NaN if it gave up.
     cdef double log_likelihood(self, const Unit* units) noexcept nogil
 
     # Count work that is about to be done, and say whether to drop it because the run was stopped or Ctrl-C was pressed.

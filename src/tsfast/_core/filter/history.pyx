@@ -34,14 +34,22 @@ cdef class History:
         store.durable += ["record_rows", "record_numbers", "record_counts"]
         store.grows = True
 
-    cdef resize(self, Py_ssize_t capacity):
-        """Keep the records that fit, and leave them to be indexed. If this raises, nothing has changed."""
+    def bytes_for(self, capacity):
+        return bytes_needed(capacity, self.model.row_width)
+
+    def require(self, capacity):
+        """Refuse a capacity that is not allowed, or does not fit."""
         width, what = self.model.row_width + 1, f"the particle filter's history of {capacity:,} records"
         if capacity < FIRST_CAPACITY or capacity & (capacity - 1):
             raise ValueError(f"{what} must have room for a power of two, from {FIRST_CAPACITY} up")
-        memory.require(bytes_needed(int(capacity), width - 1), self.memory_limit, what)
+        memory.require(self.bytes_for(int(capacity)), self.memory_limit, what)
         if int(capacity) * width > MOST_ENTRIES:
             raise memory.TooLargeError(f"{what} would have more than 2^31 entries")
+
+    cdef resize(self, Py_ssize_t capacity):
+        """Keep the records that fit, and leave them to be indexed. If this raises, nothing has changed."""
+        self.require(capacity)
+        width = self.model.row_width + 1
         arrays = {
             "record_rows": np.zeros((capacity, width), np.int32),
             "record_numbers": np.zeros(capacity),
@@ -74,7 +82,7 @@ cdef class History:
                 return False
             if not self.model.allows(&self.rows[record, 0], self.numbers[record]):
                 return False
-        index_all(self)
+        self.index_all()
         return True
 
     cdef bint make_room(self, const int32_t* rows, Py_ssize_t n) noexcept nogil:
@@ -93,7 +101,7 @@ cdef class History:
             except BaseException as error:  # Ctrl-C too: the caller raises it
                 self.shortage = error
                 return False
-        index_all(self)
+        self.index_all()
         return True
 
     cdef Py_ssize_t find(self, const int32_t* row) noexcept nogil:
@@ -110,13 +118,13 @@ cdef class History:
         self.size[0] += 1
         memcpy(&self.rows[record, 0], row, self.rows.shape[1] * sizeof(int32_t))
         self.numbers[record], self.counts[record] = number, count
-        index(self, record)
+        self.index(record)
 
     cdef void gather(self, const int64_t* units, Py_ssize_t n) noexcept nogil:
         cdef Py_ssize_t i, found = 0
         cdef int32_t entry, record, width = <int32_t>self.rows.shape[1]
         if units == NULL:
-            self.n_gathered = self.size[0]
+            self.n_gathered, self.work = self.size[0], self.size[0]
             for i in range(self.n_gathered):
                 self.gathered[i] = <int32_t>i
             return
@@ -130,11 +138,12 @@ cdef class History:
                 entry = self.links[entry]
         for i in range(found):
             self.marks[self.gathered[i]] = False
-        self.n_gathered = found
+        self.n_gathered, self.work = found, 5 * found
 
     cdef double log_likelihood(self, const Unit* units) noexcept nogil:
         cdef Py_ssize_t i, record
         cdef double total = 0
+        self.work = self.model.cost * self.n_gathered
         for i in range(self.n_gathered):
             if i & (BLOCK - 1) == 0 and self.gives_up(BLOCK * self.model.cost):
                 return NAN
@@ -154,35 +163,35 @@ cdef class History:
                     self.is_interrupted = True
         return self.is_interrupted
 
+    cdef Py_ssize_t slot_in(self, const int32_t* slots, const int32_t* row, Py_ssize_t width) noexcept nogil:
+        cdef Py_ssize_t i, mask = self.slots.shape[0] - 1
+        cdef uint64_t code = 0
+        for i in range(width):
+            code = (code + <uint64_t>row[i]) * 0x9E3779B97F4A7C15ULL
+            code ^= code >> 29
+        i = <Py_ssize_t>(code & <uint64_t>mask)
+        while slots[i] >= 0 and memcmp(&self.rows[slots[i], 0], row, width * sizeof(int32_t)):
+            i = (i + 1) & mask
+        return i
 
-cdef Py_ssize_t slot_of(History self, const int32_t* row) noexcept nogil:
-    """The slot that holds this row's record, or the free one that would."""
-    cdef Py_ssize_t i, width = self.rows.shape[1], mask = self.slots.shape[0] - 1
-    cdef uint64_t code = 0
-    for i in range(width):
-        code = (code + <uint64_t>row[i]) * 0x9E3779B97F4A7C15ULL
-        code ^= code >> 29
-    i = <Py_ssize_t>(code & <uint64_t>mask)
-    while self.slots[i] >= 0 and memcmp(&self.rows[self.slots[i], 0], row, width * sizeof(int32_t)):
-        i = (i + 1) & mask
-    return i
+    cdef void index(self, Py_ssize_t record) noexcept nogil:
+        cdef Py_ssize_t i, unit, entry = record * self.rows.shape[1]
+        self.slots[slot_of(self, &self.rows[record, 0])] = <int32_t>record
+        for i in range(self.model.row_width):
+            unit = self.rows[record, i]
+            if unit >= 0:
+                self.links[entry + i] = self.heads[unit]
+                self.heads[unit] = <int32_t>(entry + i)
+
+    cdef void index_all(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.slots.shape[0]):
+            self.slots[i] = -1
+        for i in range(self.heads.shape[0]):
+            self.heads[i] = -1
+        for i in range(self.size[0]):
+            self.index(i)
 
 
-cdef void index(History self, Py_ssize_t record) noexcept nogil:
-    cdef Py_ssize_t i, unit, entry = record * self.rows.shape[1]
-    self.slots[slot_of(self, &self.rows[record, 0])] = <int32_t>record
-    for i in range(self.model.row_width):
-        unit = self.rows[record, i]
-        if unit >= 0:
-            self.links[entry + i] = self.heads[unit]
-            self.heads[unit] = <int32_t>(entry + i)
-
-
-cdef void index_all(History self) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(self.slots.shape[0]):
-        self.slots[i] = -1
-    for i in range(self.heads.shape[0]):
-        self.heads[i] = -1
-    for i in range(self.size[0]):
-        index(self, i)
+cdef inline Py_ssize_t slot_of(History self, const int32_t* row) noexcept nogil:
+    return self.slot_in(&self.slots[0], row, self.rows.shape[1])

@@ -48,7 +48,7 @@ cdef class FilterKernel(CloudKernel):
     cdef Mover mover
     cdef Scout scout
     cdef Ledger* ledger
-    cdef double allowance, first_allowance, first_rounds, pace, most_credit
+    cdef double allowance, first_allowance, first_rounds, pace, burst, most_credit
     cdef Mark marks[2]  # at the last two powers of two of `updates`. They serve the diagnostics alone.
     cdef int64_t[::1] copies
 

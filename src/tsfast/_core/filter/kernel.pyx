@@ -63,6 +63,7 @@ cdef class Scout:
 
 cdef double MOST_CREDIT = 2e8      # so that no call holds off Ctrl-C for long
 cdef double SAVED_ROUNDS = 500     # the credit starts at, and saves up to, this many rounds' worth
+cdef double MOST_BURST = 16        # rounds' allowances
 cdef double AFTER_RESAMPLING = 32  # sweeps owed
 cdef double AT_EACH_POWER = 4
 cdef int64_t LARGE_COUNT = 32
@@ -74,18 +75,21 @@ cdef double FEWEST_LATE_ROUNDS = 250  # a shorter run has few sweeps only becaus
 cdef class FilterKernel(CloudKernel):
     """Each of the `first_rounds` adds `first_allowance` to the credit. Later ones add less, as 1 / t, down to
     `allowance`: regret accrues with log t, so work is worth most early on. Each call owes `pace` sweeps.
+
+    A particle that has moved must find its best action anew. Where that is dear, moves wait for a `burst` of credit.
     """
 
     def __init__(
         self, Model model not None, Py_ssize_t n_particles, bint breaks_ties, double allowance, memory_limit,
-        double first_allowance=0, double first_rounds=0, double pace=1,
+        double first_allowance=0, double first_rounds=0, double pace=1, double burst=0,
     ):
         self.lay_out(model, n_particles, breaks_ties, True)
         cdef double[::1] ledger = self.store.array("ledger", sizeof(Ledger) // sizeof(double), np.float64, True)
         self.ledger = <Ledger*>&ledger[0]
         self.allowance, self.first_allowance, self.first_rounds = allowance, first_allowance, first_rounds
         self.pace, self.most_credit = pace, min(SAVED_ROUNDS * max(allowance, first_allowance), MOST_CREDIT)
-        self.history = History(self.store, model, memory_limit)
+        self.burst = min(burst, MOST_BURST * allowance, self.most_credit)
+        self.history = model.new_history(self.store, memory_limit)
         self.curvature = Curvature(self.store, model, self.history)
         self.mover = Mover(model, self.history, self.curvature)
         self.mover.rng, self.scout = self.rng, Scout(model, self.history)
@@ -196,7 +200,8 @@ cdef class FilterKernel(CloudKernel):
                 owe(self, AFTER_RESAMPLING)
         earn(self, count - 0.5)
         owe(self, count * self.pace)
-        pay(self)
+        if ledger.credit >= self.burst:
+            pay(self)
 
 
 cdef void refresh(FilterKernel self) noexcept nogil:
@@ -207,7 +212,8 @@ cdef void refresh(FilterKernel self) noexcept nogil:
         return
     earn(self, 0.5)
     owe(self, self.pace)
-    pay(self)
+    if self.ledger.credit >= self.burst:
+        pay(self)
 
 
 cdef inline double allowance(FilterKernel self) noexcept nogil:

@@ -2,6 +2,11 @@
 
 
 cdef class Model:
+    def new_history(self, store, memory_limit):
+        """A model that can read its records faster together than one by one has a subclass of its own."""
+        from tsfast._core.filter.history import History  # which imports this module
+        return History(store, self, memory_limit)
+
     cdef Py_ssize_t split(
         self, const int64_t* action, const double* observation, int32_t* rows, double* numbers
     ) noexcept nogil:

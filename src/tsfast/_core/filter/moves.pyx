@@ -2,7 +2,8 @@
 
 A move of one unit reads only that unit's records. Such moves alone would stall: an action played a million times
 pins the sum of its units' places, and leaves a long thin ridge. So some moves follow the sketched posterior along
-its ridges, some swap two units, and on a grid some raise one unit and lower another.
+its ridges, some swap two units, and on a grid some raise one unit and lower another. A sum of arms has a mode for each
+order of its means, between which some moves leap.
 
 Moves along a line are Neal's slice sampler, shrinking a bracket of fixed width with no stepping out.
 """
@@ -11,6 +12,7 @@ from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, log1p, sqrt
 
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.rng cimport below, exponential, uniform
+from tsfast._core.filter.curvature cimport Swap
 from tsfast._core.filter.model cimport Sides, put
 
 
@@ -74,6 +76,7 @@ cdef double REDRAW = 0.2     # the share of one-unit moves that propose from the
 cdef double MOST_WORK = 2e8  # of one move. Giving up after a set number of tries keeps it reversible.
 cdef double MOST_TRIES = 60
 cdef double UNIT_WORK = 40
+cdef double SWAPS_OF_JOBS = 0.5  # makespans say little of which job is which: this share mixes twice as fast as 0.15
 cdef Py_ssize_t FEWEST_TO_CUT = 6  # records. With fewer, a section's bounds seldom settle a test.
 # With this many records a unit, a section makes a move of one about six times cheaper. Moves of several units are then
 # made rarer, or they would take three quarters of the work.
@@ -88,7 +91,12 @@ cdef class Mover:
     cdef bint move(self, Unit* units, Py_ssize_t unit) noexcept nogil:
         # A move of the leaders reads nearly every record, so among many units it must be rare.
         cdef double joint = min(0.3, 0.6 * self.model.row_width / self.model.n_units), u = uniform(self.rng)
+        cdef double leaps = 0, pairs = 0.3 if self.model.is_discrete else 0.15
         cdef Py_ssize_t i
+        if self.model.has_modes and self.model.has_sides:
+            leaps, pairs = joint, pairs - joint / 3
+        elif self.model.has_modes:
+            pairs = SWAPS_OF_JOBS
         if self.model.has_sides and self.history.size[0] * self.model.row_width > MANY_RECORDS * self.model.n_units:
             u /= THRIFT
         self.units, self.work, self.n_chosen, self.chosen[0] = units, 0, 1, unit
@@ -96,7 +104,9 @@ cdef class Mover:
             redraw(self)
         elif u < joint:
             follow_ridge(self)
-        elif u < joint + (0.3 if self.model.is_discrete else 0.15) and choose_partner(self):
+        elif u < joint + leaps:
+            leap(self)
+        elif u < joint + leaps + pairs and choose_partner(self):
             if self.model.is_discrete and uniform(self.rng) < 0.5:
                 trade(self)
             else:
@@ -124,6 +134,28 @@ cdef void swap(Mover self) noexcept nogil:
     begin(self)
     cdef double level = log_prior(self) - exponential(self.rng)
     self.proposal[0], self.proposal[1] = self.origin[1].place, self.origin[0].place
+    if not reaches(self, level):
+        go_back(self)
+
+
+cdef void leap(Mover self) noexcept nogil:
+    """Metropolis: swap two leaders, and shift the others so that the sums which are well known stay as they were.
+
+    Made twice it leads back, and it is linear, so it preserves volume.
+    """
+    cdef Py_ssize_t i, n = self.curvature.leaders.shape[0]
+    self.n_chosen = n
+    for i in range(n):
+        self.chosen[i] = self.curvature.leaders[i]
+    begin(self)
+    cdef Swap pair = self.curvature.draw_swap(self.rng, self.steps)
+    cdef double level = log_prior(self) - exponential(self.rng)
+    cdef double distance = self.origin[pair.second].place - self.origin[pair.first].place
+    self.work += pair.work
+    for i in range(n):
+        self.proposal[i] += distance * self.steps[i]
+    self.proposal[pair.first] = self.origin[pair.second].place  # with all its digits
+    self.proposal[pair.second] = self.origin[pair.first].place
     if not reaches(self, level):
         go_back(self)
 
@@ -175,7 +207,8 @@ cdef void slide(Mover self, double width, bint by_factors) noexcept nogil:
     cdef double level = log_prior(self) - exponential(self.rng)
     cdef double low = -width * uniform(self.rng), high = low + width, distance
     cdef Py_ssize_t i, _
-    for _ in range(<Py_ssize_t>min(1 + MOST_WORK / self.work, MOST_TRIES)):
+    cdef double each = UNIT_WORK + self.model.cost * self.history.n_gathered  # at most, wherever the particle is
+    for _ in range(<Py_ssize_t>min(1 + MOST_WORK / each, MOST_TRIES)):
         distance = low + (high - low) * uniform(self.rng)
         if by_factors:
             self.proposal[0] = self.origin[0].place * exp(distance)
@@ -197,12 +230,13 @@ cdef void begin(Mover self) noexcept nogil:
         self.origin[i] = self.units[self.chosen[i]]
         self.proposal[i] = self.origin[i].place
     self.history.gather(self.chosen, self.n_chosen)
-    self.work += 2 * UNIT_WORK + (5 + self.model.cost) * self.history.n_gathered
+    self.work += 2 * UNIT_WORK + self.history.work
     self.is_cut = (
         self.model.has_sides and self.n_chosen == 1 and self.history.n_gathered >= FEWEST_TO_CUT
         and self.section.cut(self.units, self.chosen[0])
     )
-    self.origin_fit = NAN if self.is_cut else self.history.log_likelihood(self.units)
+    self.work += self.is_cut * self.model.cost * self.history.n_gathered
+    self.origin_fit = NAN if self.is_cut else fit(self)
 
 
 cdef inline void go_back(Mover self) noexcept nogil:
@@ -262,5 +296,6 @@ cdef void check_bounds(Mover self, Bounds bounds) noexcept nogil:
 
 
 cdef inline double fit(Mover self) noexcept nogil:
-    self.work += self.model.cost * self.history.n_gathered
-    return self.history.log_likelihood(self.units)
+    cdef double found = self.history.log_likelihood(self.units)
+    self.work += self.history.work
+    return found

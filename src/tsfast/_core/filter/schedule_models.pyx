@@ -1,6 +1,6 @@
 """What a kernel of weighted particles needs to know of job scheduling."""
 
-from libc.math cimport INFINITY, exp, floor, log, log2
+from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
@@ -9,9 +9,8 @@ from tsfast._core.actions.durations cimport MOST_JOBS, log_density, log_density_
 from tsfast._core.actions.partitions cimport Planner
 from tsfast._core.base.rng cimport Rng, log_of_gamma
 from tsfast._core.filter.model cimport Model, Unit
+from tsfast._core.filter.timetable cimport Timetable, bin_of
 from tsfast._core.problems.scheduling cimport LEAST_MEAN, LEAST_TIME, MOST_MEAN, MOST_TIME
-
-cdef double BINS_AN_OCTAVE = 16  # the history pools the times in one bin at their mean
 
 
 cdef class ScheduleModel(Model):
@@ -52,7 +51,7 @@ cdef class ScheduleModel(Model):
                         n += 1
             for n in range(n, self.row_width):
                 rows[n] = -1
-            rows[self.row_width] = <int32_t>floor(BINS_AN_OCTAVE * log2(observation[record]))
+            rows[self.row_width] = bin_of(observation[record])
             numbers[record] = observation[record]
             rows += self.row_width + 1
         return self.most_records
@@ -105,6 +104,14 @@ cdef class GammaScheduleModel(ScheduleModel):
     def __init__(self, Planner planner not None, bint sees_totals, Py_ssize_t n_particles, shapes, rates):
         ScheduleModel.__init__(self, planner, sees_totals, n_particles)
         self.shapes, self.rates, self.spreads = shapes, rates, 1 / np.sqrt(np.maximum(shapes, 1))
+
+    def search_work(self):
+        """Of finding the best partition, for ordinary means."""
+        self.planner.best(np.linspace(1, 3, self.n_units))
+        return self.planner.work
+
+    def new_history(self, store, memory_limit):
+        return Timetable(store, self, memory_limit)
 
     cdef double draw(self, Rng* rng, Py_ssize_t unit) noexcept nogil:
         return min(max(self.rates[unit] * exp(-log_of_gamma(rng, self.shapes[unit])), LEAST_MEAN), MOST_MEAN)
