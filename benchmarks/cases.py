@@ -103,6 +103,12 @@ def network(seed: int, rewired: float = 0.1) -> Case:
     return ts.RoutingProblem(graph, pairs, prior, levels=[0, 5, 10], routes=routes), rng.dirichlet([1, 2, 7], 80)
 
 
+def _pricing() -> Case:
+    import own_models  # and with it scipy.stats, which would count in every other case's memory
+
+    return own_models.pricing(), [2.1, 0.8]
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "max-small": lambda: _max(6, 2, _powers(1, 1, 2, 2, 3, 4)),
     "max-large": lambda: _max(10, 3, _powers(1, 1, 1, 1, 2, 2, 2, 3, 3, 4)),
@@ -122,5 +128,6 @@ CASES: dict[str, Callable[[], Case]] = {
     "advertising": _advertising,
     "auction": _auction,
     "mesh": _mesh,
+    "pricing": _pricing,
     "network": partial(network, 0),
 }

@@ -29,7 +29,7 @@ from ._problems.arms.combinatorial import CombinatorialProblem
 from ._problems.arms.linear import LinearProblem
 from ._problems.arms.subsets import SubsetProblem
 from ._problems.discrete.function import FunctionProblem
-from ._problems.likelihood import LikelihoodProblem
+from ._problems.likelihood.problem import LikelihoodProblem
 from ._problems.priors.bernoulli import BetaPrior, GridPrior, ParticlePrior, geometric_grid, uniform_grid
 from ._problems.priors.dirichlet import DirichletPrior
 from ._problems.priors.gamma import GammaPrior, PoissonPrior

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from own_models import pricing
 
 import tsfast as ts
 from tsfast._engines import registry
@@ -69,6 +70,7 @@ ROWS = {
     "Other sums": cases(THOMPSON, pairs(BETA, "max"), beta_sums(3, 13), beta_sums(4, 12), beta_sums(4, 13, a=0.4)),
     "Scheduling under a `GammaPrior`": cases(THOMPSON, JOBS),
     "`FunctionProblem` or": cases(THOMPSON, FUNCTION, ROUTING),
+    "`LikelihoodProblem` under": cases([*THOMPSON, ts.Thompson(particles=16)], (pricing(), [2.1, 0.8])),
     "Subsets under a `BetaPrior`": cases(PARTICLES, pairs(BETA, "full"), pairs(BETA, "mean")),
     "grid of any size": cases(PARTICLES, pairs(GRID, "max"), JOBS, ROUTING),
     "`LinearThompson` | Each arm": cases([ts.LinearThompson()], BANDIT, pairs(BETA, "full")),
@@ -103,7 +105,7 @@ MODULES = {
     "Listed particles": ("listed",),
     "Joint Gaussian": ("joint.thompson",),
     "Gaussian approximation": ("propagation",),
-    "Particle filter": ("filtering.engine", "filtering.diagrams", "scheduling"),
+    "Particle filter": ("filtering.engine", "filtering.diagrams", "filtering.tabled", "scheduling"),
     "Index": ("index", "levelled"),
     "Your code": ("compiled", "custom"),
 }

@@ -201,6 +201,8 @@ class Agent(CompiledAgent, Saveable):
     def marginals(self) -> list[Any]:
         """The posterior of each arm's or job's mean, as a frozen `scipy.stats` distribution.
 
+        For a `LikelihoodProblem` under continuous priors, that of each parameter.
+
         The particle filter estimates them, and warns if its chain was too short.
 
         Raises:

@@ -41,7 +41,7 @@ class Setting:
             raise Refused(
                 "the bounds do not cover cascades, whose policies tell apart lists of equal reward"
                 if isinstance(problem, CascadeProblem)
-                else "the problem has a BetaPrior, which is not a finite prior (Assumption 2)"
+                else "the problem has a continuous prior, which is not a finite prior (Assumption 2)"
             )
         is_linear = by_features.fits(problem)
         if self.is_continuous and not (problem._arms.sees_each or is_linear):

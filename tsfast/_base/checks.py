@@ -196,6 +196,19 @@ def naming(place: object) -> Iterator[None]:
         raise
 
 
+def reworded(error: Exception, before: str = "", after: str = "") -> Exception:
+    """The same error with more text. One that writes its own message becomes the cause of a RuntimeError."""
+    text, arguments = str(error), error.args
+    if len(arguments) <= 1:
+        error.args = (f"{before}{text or type(error).__name__}{after}",)
+        if str(error) != text:
+            return error
+        error.args = arguments
+    wrapper = RuntimeError(f"{before}{type(error).__name__}: {text}{after}")
+    wrapper.__cause__ = error
+    return wrapper
+
+
 def optional(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

@@ -16,6 +16,7 @@ import numpy as np
 
 from tsfast._base import checks
 from tsfast._problems.base import Problem
+from tsfast._problems.likelihood.distributions import Distribution
 from tsfast._results.experiment import Experiment
 from tsfast._running.job import Job
 from tsfast._running.sweep import Point, by_label, label_of, points_of, sweep_job
@@ -155,6 +156,8 @@ class ExperimentFile:
         key = where.rpartition(".")[2]
         if key in ("truths", "outcomes") and isinstance(value, list):  # each entry may be a call, or a file
             return [self._value(entry, f"{where}[{i}].truth") for i, entry in enumerate(value)]
+        if key == "prior" and isinstance(value, list) and any(isinstance(entry, dict | str) for entry in value):
+            return [_distribution(entry, f"{where}[{i}]") for i, entry in enumerate(value)]
         is_call = list(value) != ["file"] if isinstance(value, dict) else key in NAMED and isinstance(value, str)
         if key in BY_KEY and is_call:
             return self._build(value, BY_KEY[key], where)
@@ -172,6 +175,16 @@ class ExperimentFile:
         if not isinstance(value, str):
             raise TypeError(f"{key} must be a path in quotes, not {value!r}")
         return self._folder / Path(value).expanduser()
+
+
+def _distribution(table: Any, where: str) -> Distribution:
+    """Its type is a name in `scipy.stats`, and its other keys are the parameters."""
+    table = {"type": table} if isinstance(table, str) else table
+    if not isinstance(table, dict):
+        raise TypeError(f"{where} must be a table with a type, not {table!r:.60}")
+    name = _required(table, "type", where, ': a distribution of scipy.stats, such as "norm"')
+    with checks.naming(f"in {where}"):
+        return Distribution(name, {key: value for key, value in table.items() if key != "type"})
 
 
 def _array_files(value: Any, key: str) -> list[str]:

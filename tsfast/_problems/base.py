@@ -12,6 +12,7 @@ from tsfast._base.cache import Cache
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.agents.choosers import Rewards
 from tsfast._core.problems.family import Family
+from tsfast._storage.code import Code
 from tsfast._storage.recipe import Recipe, digest
 
 from .codec import Codec
@@ -107,6 +108,7 @@ class Problem(Recipe):
     _nature: Nature  # its truths
     _arms: OverArms | None = None  # where an action is a set of the prior's arms
     _arm_names: containers.Names | None = None  # where the arms are edges
+    _code: Code | None = None  # a user's function that its runs call
 
     def __init__(self, memory_limit: int) -> None:
         self._memory_limit = checks.integer("memory_limit", memory_limit, 1)

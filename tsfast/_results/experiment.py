@@ -14,7 +14,7 @@ from tsfast._base.checks import Floats, Ints, frozen
 from tsfast._engines import Engine, engine_for
 from tsfast._policies.base import Policy, check_policy
 from tsfast._problems.base import Problem, check_problem
-from tsfast._storage.code import code_in
+from tsfast._storage.code import Code, code_in
 from tsfast._storage.recipe import LAST_BITS, Recipe
 
 from .protocol import Protocol
@@ -81,6 +81,11 @@ class Experiment(Recipe):
     @property
     def horizon(self) -> int:
         return int(self.times[-1])
+
+    @property
+    def codes(self) -> list[Code]:
+        """All of a user's code that its runs may call."""
+        return code_in(self.policy) + code_in(self.problem._code)
 
     def engine(self) -> Engine:
         for code in code_in(self.policy):

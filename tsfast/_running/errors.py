@@ -9,22 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from tsfast._base import checks
 from tsfast._storage.code import by_value
 
 from .job import Runs
-
-
-def reworded(error: Exception, before: str = "", after: str = "") -> Exception:
-    """The same error with more text. One that writes its own message becomes the cause of a RuntimeError."""
-    text, arguments = str(error), error.args
-    if len(arguments) <= 1:
-        error.args = (f"{before}{text or type(error).__name__}{after}",)
-        if str(error) != text:
-            return error
-        error.args = arguments
-    wrapper = RuntimeError(f"{before}{type(error).__name__}: {text}{after}")
-    wrapper.__cause__ = error
-    return wrapper
 
 
 class RunError(Exception):
@@ -40,7 +28,7 @@ def blaming(part: Runs) -> Iterator[None]:
     try:
         yield
     except RunError as carrier:
-        error = reworded(carrier.error, f"{part.label}: ") if part.label else carrier.error
+        error = checks.reworded(carrier.error, f"{part.label}: ") if part.label else carrier.error
     else:
         return
     part.has_failed = True

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from tsfast._base import checks
-from tsfast._base.checks import Ints
+from tsfast._base.checks import Ints, reworded
 from tsfast._results.truths import Truths
 from tsfast._storage.snapshot import BUILD
 
@@ -92,7 +92,7 @@ class Pool:
 
     def _task(self, part: Runs, runs: Ints, alarm: Alarm) -> Task:
         problem = part.experiment.problem
-        key = f"{problem._digest()} {problem.memory_limit}"
+        key = f"{problem._digest()} {problem.memory_limit} {problem._code is None or problem._code.is_present}"
         if key not in self._pickles:
             self._pickles[key] = pickle.dumps(problem)
             SHELF.problems[key] = problem  # threads, and processes forked later, share the caller's tables
@@ -151,7 +151,7 @@ class Pool:
                 else "Give the call an output, and it keeps its finished runs and resumes from them"
             )
             if isinstance(error, BrokenExecutor):
-                raise errors.reworded(error, after=f" {advice}") from None
+                raise reworded(error, after=f" {advice}") from None
             raise LostExecutorError(f"{self._what_happened(error)}. {advice}") from error
 
     def _what_happened(self, error: Exception) -> str:

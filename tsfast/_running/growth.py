@@ -7,12 +7,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
-from tsfast._policies.base import Policy
 from tsfast._results import labels
 from tsfast._results.truths import Truths
-from tsfast._storage.code import Code, code_in
+from tsfast._storage.code import without_code
 from tsfast._storage.recipe import are_alike
 
 from .job import Job, Runs
@@ -94,18 +92,11 @@ def _difference(job: Job, own: Runs, theirs: Runs) -> str | None:
         new["seed"] = old["seed"]
     if isinstance(new["truth"], Truths) and isinstance(old["truth"], Truths) and own.count > theirs.count:
         new["truth"] = Truths(new["truth"]._truths[: len(old["truth"])])
-    names = (name for name in new | old if not are_alike(_without_code(new.get(name)), _without_code(old.get(name))))
+    names = (name for name in new | old if not are_alike(without_code(new.get(name)), without_code(old.get(name))))
     return next(names, None)
 
 
-def _without_code(value: Any) -> Any:
-    if not isinstance(value, Policy):
-        return value
-    arguments = value._arguments().items()
-    return value._stored_as, {name: _without_code(item) for name, item in arguments if not isinstance(item, Code)}
-
-
 def _doubt_of_code(own: Runs, theirs: Runs) -> int:
-    """Two policies may differ in nothing but their code. This is least for the one that played the stored runs."""
-    codes = zip(code_in(own.experiment.policy), code_in(theirs.experiment.policy), strict=True)
+    """Two experiments may differ in nothing but their code. This is least for the one that played the stored runs."""
+    codes = zip(own.experiment.codes, theirs.experiment.codes, strict=True)
     return max(((True, None, False).index(new.matches(old)) for new, old in codes), default=0)

@@ -10,7 +10,6 @@ from tsfast._base.caller import warn
 from tsfast._results.comparison import Comparison
 from tsfast._results.result import Result
 from tsfast._storage import archive, files
-from tsfast._storage.code import code_in
 from tsfast._storage.recipe import Storable
 
 from . import growth
@@ -90,24 +89,24 @@ class Output:
                 raise OSError(f"another call has written to the file meanwhile, and {error}") from error
 
     def _compare_code(self, own: Runs, theirs: Runs) -> None:
-        """Code that stopped the job may be mended. Any other change would mix two policies' runs."""
+        """Code that stopped the job may be mended. Any other change would mix two experiments' runs."""
         policy, kept = own.experiment.policy, f"its {theirs.finished:,} finished runs"
         is_mended = theirs.has_failed and str(policy) == str(theirs.experiment.policy)
-        for new, old in zip(code_in(policy), code_in(theirs.experiment.policy), strict=True):
-            matches = new.matches(old)
+        for new, old in zip(own.experiment.codes, theirs.experiment.codes, strict=True):
+            matches, name = new.matches(old), new if new is own.experiment.problem._code else policy
             if matches:
                 continue
             if matches is None:
                 warn(
-                    f"the data that {policy} reads has changed since {self._path} was begun, or its code has no source "
+                    f"the data that {name} reads has changed since {self._path} was begun, or its code has no source "
                     f"and that was under another Python: {kept} are kept, which is right only if it behaves as it did"
                 )
             elif is_mended:
-                warn(f"{policy} has changed since it stopped the job in {self._path}: {kept} are from the old code")
+                warn(f"{name} has changed since it stopped the job in {self._path}: {kept} are from the old code")
             else:
                 raise ValueError(
-                    f"output {self._path} holds a different experiment, with another policy: "
-                    f"the code or the settings of {policy} are not those that played {kept}. {ADVICE}"
+                    f"output {self._path} holds a different experiment, with another {new.owner}: "
+                    f"the code or the settings of {name} are not those that played {kept}. {ADVICE}"
                 )
 
     def store_if_due(self) -> None:

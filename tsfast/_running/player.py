@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsfast._base.checks import Ints
+from tsfast._base.checks import Ints, reworded
 from tsfast._core.runs.rounds import Runner
 from tsfast._results.experiment import Experiment
 
-from .errors import RunError, reworded
+from .errors import RunError
 from .recording import presented
 from .staging import Stage
 

@@ -21,7 +21,6 @@ import numpy as np
 from tsfast._base.checks import Ints
 from tsfast._problems.base import Problem
 from tsfast._results.experiment import Experiment
-from tsfast._storage.code import code_in
 from tsfast._storage.snapshot import BUILD
 
 from . import threads
@@ -116,7 +115,7 @@ def perform(task: Task) -> Answer | None:
     if problem is None:
         return None
     experiment, parcels = Experiment(problem=problem, **task.experiment), list[Parcel]()
-    for code in code_in(experiment.policy):
+    for code in experiment.codes:
         if not code.is_as_sent:
             raise RuntimeError(
                 f"a worker imports other code for {code.name} than the caller ran: give each the same files, "

@@ -17,8 +17,8 @@ from tsfast._base.memory import TooLargeError
 from tsfast._version import __version__
 
 from . import files
-from .code import Code, MissingCodeError, code_in
-from .recipe import FORMAT, Recipe, Storable, digest
+from .code import Code, MissingCodeError, code_in, without_code
+from .recipe import FORMAT, Recipe, Storable, are_alike, digest
 
 MANIFEST = "manifest.json"
 
@@ -38,13 +38,14 @@ class Saveable(Storable):
         write(files.check_path("path", path), self)
 
 
-def load(path: Any, *, partial: bool = False, policy: Any = None) -> Any:
+def load(path: Any, *, partial: bool = False, policy: Any = None, problem: Any = None) -> Any:
     """Read a file that `save` or `output=` wrote. This runs no pickle, and imports none of your code.
 
     Args:
         path: The file.
         partial: Whether to accept an unfinished job, and give each experiment's runs up to its first missing one.
         policy: The policy of a saved agent that runs your own function, which no file holds.
+        problem: The same for its problem, if that is a `LikelihoodProblem` under continuous priors.
 
     Returns:
         A `Result`, `Comparison`, `Agent` or `AgentBatch`.
@@ -60,7 +61,12 @@ def load(path: Any, *, partial: bool = False, policy: Any = None) -> Any:
     """
     if policy is not None and not (isinstance(policy, Storable) and code_in(policy)):
         raise TypeError(f"policy must be one that holds your own code, such as an IndexPolicy, not {policy!r:.60}")
-    stored = read(files.check_path("path", path), [] if policy is None else code_in(policy))
+    if problem is not None and not isinstance(getattr(problem, "_code", None), Code):
+        raise TypeError(
+            f"problem must be one that calls your own code, as a LikelihoodProblem under continuous priors does, not "
+            f"{problem!r:.60}"
+        )
+    stored = read(files.check_path("path", path), code_in(policy), problem)
     if checks.flag("partial", partial) and hasattr(stored, "outcome"):
         stored = stored.outcome() or stored
     if not isinstance(stored, Saveable):
@@ -82,8 +88,8 @@ class UnusableError(ValueError):
     """The file is damaged, or is none of ours. Any other failure to read says nothing against the file."""
 
 
-def read(path: Path, codes: Sequence[Code] = ()) -> Storable:
-    """`codes` take the place of the user's code that the file only names."""
+def read(path: Path, codes: Sequence[Code] = (), problem: Storable | None = None) -> Storable:
+    """`codes` and `problem` take the place of a policy's code, and of a problem, whose code the file only names."""
     with open(path, "rb") as stream:
         if stream.read(2) != b"PK":
             raise UnusableError(f"{path} is {'not a tsfast file' if stream.tell() == 2 else 'empty or truncated'}")
@@ -92,7 +98,7 @@ def read(path: Path, codes: Sequence[Code] = ()) -> Storable:
                 manifest = json.loads(archive.read(MANIFEST)) if MANIFEST in archive.namelist() else {}
                 version = manifest.get("tsfast_format")
                 if version in range(1, FORMAT + 1):
-                    content = _Decoder(archive, version, codes).decode(manifest["content"])
+                    content = _Decoder(archive, version, codes, problem).decode(manifest["content"])
                     if not isinstance(content, Storable):
                         raise ValueError("it holds no tsfast object")
                     return content
@@ -143,8 +149,8 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 class _Decoder:
-    def __init__(self, archive: zipfile.ZipFile, format_: Any, codes: Sequence[Code]) -> None:
-        self._archive, self._format, self._codes = archive, format_, codes
+    def __init__(self, archive: zipfile.ZipFile, format_: Any, codes: Sequence[Code], problem: Storable | None) -> None:
+        self._archive, self._format, self._codes, self._problem = archive, format_, codes, problem
         self._recipes: dict[str, Storable] = {}
 
     def decode(self, value: Any) -> Any:
@@ -168,7 +174,18 @@ class _Decoder:
         key = json.dumps(value)  # so that what shared a problem, and its tables, still does
         if key not in self._recipes:
             self._recipes[key] = kind._from_format(self._format, self.decode({"dict": value["arguments"]}))
-        return self._recipes[key]
+        return self._own_problem(self._recipes[key])
+
+    def _own_problem(self, stored: Storable) -> Storable:
+        if self._problem is None or not isinstance(named := getattr(stored, "_code", None), Code):
+            return stored
+        if not are_alike(without_code(stored), without_code(self._problem)):
+            raise MissingCodeError(
+                f"the file was saved with other priors, actions or rewards than {self._problem!r} has"
+            )
+        if named not in code_in(self._problem):
+            raise MissingCodeError(f"the file was saved with {named.name}, and the problem given has other code")
+        return self._problem
 
     def _supplied(self, named: Code) -> Code:
         if self._codes and named not in self._codes:

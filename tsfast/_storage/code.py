@@ -1,4 +1,4 @@
-"""A user's function or class, as it was when a policy was made from it.
+"""A user's function or class, as it was when a policy or a problem was made from it.
 
 A pickle carries the code itself, so that executors can run it. A saved file holds only its name and its
 fingerprint, so opening one never imports or runs anything.
@@ -16,18 +16,21 @@ from . import restore
 from .capture import Capture, Path, name_of
 from .fingerprint import PYTHON, Fingerprint, fingerprint_of
 from .old_fingerprint import old_fingerprint_of
-from .recipe import Recipe, Storable
+from .recipe import Recipe, Storable, meaning
 from .source import names_in
 
 
 class Code(Recipe):
     """Make one with `Code.of`. Two are equal if they hold one object or, where either is from a file, look alike."""
 
+    owner = "policy"
+    passed_as = "load(path, policy=...) or simulate(..., policy=...)"
+
     def __init__(self, name: str, fingerprint: Fingerprint, capture: Capture | None = None) -> None:
         self.name, self.fingerprint, self._capture = name, fingerprint, capture
         self._absence = (
-            f"a saved file does not hold the code of {name}: make the policy again from that code, "
-            "and pass it on, as in load(path, policy=...) or simulate(..., policy=...)"
+            f"a saved file does not hold the code of {name}: make the {self.owner} again from that code, "
+            f"and pass it on, as in {self.passed_as}"
         )
         self.is_as_sent = True  # False if a pickle named a module whose functions read otherwise here
         self._has_run = False
@@ -59,10 +62,14 @@ class Code(Recipe):
         self._has_run = True
         if lasting:
             warn(
-                f"{', '.join(lasting[:3])} has changed since a policy was made from {self.name}, and cannot be put "
-                "back, so the policy sees the change. Give each policy its own values, as arguments"
+                f"{', '.join(lasting[:3])} has changed since a {self.owner} was made from {self.name}, and cannot be "
+                f"put back, so the {self.owner} sees the change. Give each {self.owner} its own values, as arguments"
             )
         return self._copy[1]
+
+    @property
+    def is_present(self) -> bool:
+        return self._capture is not None
 
     def require(self) -> Capture:
         if self._capture is None:
@@ -93,12 +100,13 @@ class Code(Recipe):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if (capture := self._capture) is None:
-            return Code, (self.name, self.fingerprint)
+            return type(self), (self.name, self.fingerprint)
         # A compiled copy has arrays of its own, which the user cannot have edited.
         is_copied = capture.is_compiled and any(restore.changes(capture, True))
         function = capture.root if capture.is_compiled and not is_copied else self.function
         settings = by_value({} if is_copied else capture.settings(), self.name)
-        return _receive, (self.name, self.fingerprint, by_value(function, self.name), capture.is_compiled, settings)
+        pickled = by_value(function, self.name)
+        return _receive, (self.name, self.fingerprint, pickled, capture.is_compiled, settings, type(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Code):
@@ -114,16 +122,30 @@ class Code(Recipe):
         return self.name
 
 
+class ProblemCode(Code):
+    """A function that a problem's runs call."""
+
+    owner, passed_as = "problem", "load(path, problem=...) or simulate(problem, ...)"
+
+
 class MissingCodeError(ValueError):
     """Something that came from a file was asked to run a user's code."""
 
 
 def code_in(holder: Any) -> list[Code]:
-    """Of a policy, and of any policy that it wraps."""
+    """Of a problem, or of a policy and any policy that it wraps."""
     if isinstance(holder, Code):
         return [holder]
     arguments = holder._arguments() if isinstance(holder, Storable) else holder
     return [code for value in arguments.values() for code in code_in(value)] if isinstance(arguments, dict) else []
+
+
+def without_code(value: Any) -> Any:
+    """For `are_alike` to compare all else of two policies, or two problems."""
+    if not (isinstance(value, Storable) and code_in(value)):
+        return value
+    kind, arguments = meaning(value)
+    return kind, {name: without_code(item) for name, item in arguments.items() if not isinstance(item, Code)}
 
 
 def by_value(item: Any, name: str) -> bytes:
@@ -140,17 +162,24 @@ def by_value(item: Any, name: str) -> bytes:
 
 
 @functools.lru_cache(maxsize=64)  # a worker is sent the same code with every task, and keeps what it has compiled
-def _receive(name: str, sent: Fingerprint, pickled: bytes, is_compiled: bool = False, settings: bytes = b"") -> Code:
+def _receive(
+    name: str,
+    sent: Fingerprint,
+    pickled: bytes,
+    is_compiled: bool = False,
+    settings: bytes = b"",
+    kind: type[Code] = Code,
+) -> Code:
     """An error here would break a whole executor, so it waits until the code is needed."""
     if sent.python != PYTHON and b"CodeType" in pickled:
-        code = Code(name, sent)
+        code = kind(name, sent)
         code._absence = (
             f"{name} was pickled as bytecode by {sent.python}, which {PYTHON} cannot run: use one version of Python "
             "on the caller and on every worker, or put the code in a module that each can import"
         )
     elif (function := pickle.loads(pickled)) is None:  # the first release pickled a policy from a file so
-        code = Code(name, sent)
+        code = kind(name, sent)
     else:
-        code = Code.of(function, is_compiled, pickle.loads(settings) if settings else None)
+        code = kind.of(function, is_compiled, pickle.loads(settings) if settings else None)
         code.is_as_sent = sent.source is None or code.fingerprint.has_text_of(sent) is not False
     return code

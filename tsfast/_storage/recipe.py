@@ -82,7 +82,7 @@ def migrated(kind: type, format_: int, arguments: Arguments, until: int) -> Argu
     return arguments
 
 
-def _meaning(item: Storable) -> tuple[str, dict[str, Any]]:
+def meaning(item: Storable) -> tuple[str, dict[str, Any]]:
     """A `memory_limit` changes no result, so it is left out."""
     return item._stored_as, {key: value for key, value in item._arguments().items() if key != "memory_limit"}
 
@@ -90,7 +90,7 @@ def _meaning(item: Storable) -> tuple[str, dict[str, Any]]:
 def are_alike(first: Any, second: Any) -> bool:
     """Whether two values hold the same, but for the last bits in which two machines' powers and logarithms differ."""
     if isinstance(first, Storable) and isinstance(second, Storable):
-        return are_alike(_meaning(first), _meaning(second))
+        return are_alike(meaning(first), meaning(second))
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(are_alike(first[key], second[key]) for key in first)
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
@@ -106,7 +106,7 @@ def digest(value: Any) -> str:
 
     def add(item: Any) -> None:
         if isinstance(item, Storable):
-            add(_meaning(item))
+            add(meaning(item))
         elif isinstance(item, np.ndarray):
             add((item.dtype.str, item.shape))
             hasher.update(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)

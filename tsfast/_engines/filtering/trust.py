@@ -19,6 +19,7 @@ from ..joint.propagation import suits_a_gaussian
 # Sums and makespans need the most: a sweep does little along their ridges.
 FEWEST_SWEEPS = {"sum": 80, "mean": 80, "totals": 8, "makespan": 50}
 FEWEST_OTHERWISE = 15
+LEAST_TRAVEL = 0.2  # of a cloud that plays from tables, after each resampling
 MOST_LAGGING = 0.25  # the share of the runs that may fall short
 STRETCHES = 4  # of a survey, whose means should agree
 MOST_DRIFT = 0.5  # the share of a unit's variance that may lie between them: n independent draws give about 3 / n
@@ -38,7 +39,11 @@ def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray
         policy = inner
     sweeps = diagnostics.get("late_sweeps", np.empty(0))
     feedback = getattr(problem, "feedback", "")
-    fewest = FEWEST_SWEEPS.get(feedback, FEWEST_OTHERWISE)
+    fewest: float = FEWEST_SWEEPS.get(feedback, FEWEST_OTHERWISE)
+    shortfall = "Its moves must read the whole history, and made about {:.2g} sweeps in the last half of a run"
+    if "travel" in diagnostics:
+        sweeps, fewest = diagnostics["travel"], LEAST_TRAVEL
+        shortfall = "After a resampling, moves took its particles about {:.2g} times as far as new draws would"
     lagging = sweeps[sweeps < fewest]
     if len(lagging) <= MOST_LAGGING * len(sweeps) or not isinstance(policy, Thompson):
         return None
@@ -53,8 +58,7 @@ def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray
         advice += ", or use LinearThompson"
     return (
         f"the particle filter fell behind its posterior in {len(lagging):,} of {len(sweeps):,} runs, so regret may be "
-        f"too high. Its moves must read the whole history, and made about {typical:.2g} sweeps in the last half of a "
-        f"run, where {fewest} are needed. {advice}"
+        f"too high. {shortfall.format(typical)}, where {fewest} are needed. {advice}"
     )
 
 
