@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -60,7 +60,8 @@ class JointEngine(ArmEngine[Any]):
         from scipy import stats
 
         centre, root = kernel.belief.moments()
-        return list(map(stats.norm, centre, np.linalg.norm(root, axis=1)))
+        sd = np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)  # SciPy makes NaN of a scale of 0
+        return list(map(stats.norm, centre, sd))
 
     def action_probabilities(self, kernel: LinearKernel, allowed: Allowed | None) -> Floats:
         allowed = allowed or self.everything()
@@ -97,7 +98,7 @@ class GaussianSumEngine(JointEngine):
     pools = True
     name = "Thompson sampling on a joint Gaussian"
     serves = "a GaussianPrior with sum or mean feedback"
-    rows_are = "arms"
+    rows_are: Literal["arms"] | None = "arms"
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
@@ -116,7 +117,7 @@ class GaussianSumEngine(JointEngine):
 
 @register
 class CorrelatedEngine(GaussianSumEngine):
-    serves = "a GaussianPrior with cov"
+    serves, rows_are = "a GaussianPrior with cov", None
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
