@@ -50,6 +50,7 @@ def _over_graph(prior, actions, feedback, policy=None):
     return ts.CombinatorialProblem(prior, actions, feedback, costs=True), [0.75, 0.25, 0.5, 0.75, 0.5], policy
 
 
+FEATURES = [[1, 0], [0, 1], [0.8, 0.8], [-1, 0.5]]
 DURATIONS = [[1, 2, 3], [3, 2, 1], [1, 3, 1]]
 AGENTS = {  # a problem, a truth and a policy
     "max": lambda: (*CASES["max-small"](), None),
@@ -69,6 +70,8 @@ AGENTS = {  # a problem, a truth and a policy
     "gaussian sum": lambda: _sums(ts.GaussianPrior(4, noise=[1, 2, 1, 0.5]), "sum"),
     "linear": lambda: _sums(ts.BetaPrior(4), "mean", ts.LinearThompson([0, 0, 0.5, 0.5], noise=0.5)),
     "linear, full": lambda: _arms(ts.BetaPrior(4), ts.LinearThompson()),
+    "features": lambda: (ts.LinearProblem(FEATURES, ts.GaussianPrior(2)), [1.0, 0.5], None),
+    "linucb": lambda: (*_arms(ts.GaussianPrior(4, cov=np.eye(4) + 1))[:2], ts.LinUCB()),
     "propagation": _sets,
     "routing": _routing,
     "cascade": lambda: (ts.CascadeProblem(ts.BetaPrior(4), 2), [0.2, 0.4, 0.6, 0.8], None),

@@ -21,7 +21,7 @@ from ._policies.compiled import CompiledPolicy
 from ._policies.custom import CustomPolicy
 from ._policies.exploring import EpsilonGreedy
 from ._policies.forgetting import Forgetting
-from ._policies.indexed import CKLUCB, CUCB, IMED, KLUCB, MOSS, UCB1, BayesUCB, IndexPolicy
+from ._policies.indexed import CKLUCB, CUCB, IMED, KLUCB, MOSS, UCB1, BayesUCB, IndexPolicy, LinUCB
 from ._policies.top_two import TopTwo
 from ._problems.arms.bandit import Bandit
 from ._problems.arms.cascade import CascadeProblem
@@ -86,6 +86,7 @@ __all__ = [
     "GridPrior",
     "IndexPolicy",
     "LikelihoodProblem",
+    "LinUCB",
     "LinearProblem",
     "LinearThompson",
     "LowerBound",

@@ -1,4 +1,4 @@
-"""The engines of IMED, Bayes-UCB and the best mean seen, which keep a count and a total for each listed action."""
+"""The engines of IMED, Bayes-UCB, LinUCB and the best mean seen, with a count and a total for each listed action."""
 
 from __future__ import annotations
 
@@ -15,13 +15,14 @@ from tsfast._core.problems.family import BernoulliFamily, Family
 from tsfast._core.runs.chances import Chances, TopChances
 from tsfast._policies.base import Policy
 from tsfast._policies.exploring import Greedy
-from tsfast._policies.indexed import IMED, BayesUCB
+from tsfast._policies.indexed import IMED, BayesUCB, LinUCB
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior
 from tsfast._problems.priors.gamma import RatePrior
 from tsfast._problems.priors.gaussian import GaussianPrior
 
+from .base import Resort
 from .decoupled import DecoupledEngine
 from .registry import register
 from .roles.simulator import Slowness
@@ -101,7 +102,7 @@ class IMEDEngine(LevelledEngine):
 
 @register
 class BayesUCBEngine(LevelledEngine):
-    runs = "BayesUCB()"
+    runs, resort = "BayesUCB()", Resort.LISTING  # a joint Gaussian has an engine of its own
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:
@@ -110,8 +111,6 @@ class BayesUCBEngine(LevelledEngine):
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem, policy)
         prior = problem._arms.prior if problem._arms is not None and self.is_bare else None
-        if prior is not None and not prior._is_independent:
-            raise ValueError(f"{self.name} keeps each arm's posterior apart, so it cannot run on {problem!r}")
         self.kind: type[levelled.QuantileKernel] = levelled.BetaQuantileKernel
         self.first, self.second = (
             (prior.a, prior.b) if isinstance(prior, BetaPrior) else np.ones((2, len(self.vectors)))
@@ -138,6 +137,24 @@ class BayesUCBEngine(LevelledEngine):
         if self.family.is_whole:
             return (first + totals) / (second + plays)
         return np.divide(second + totals, first + plays - 1, out=np.full(len(plays), np.inf), where=first + plays > 1)
+
+
+@register
+class LinUCBEngine(BayesUCBEngine):
+    runs, serves = "LinUCB()", "a Bandit of Gaussian arms"
+    policy: LinUCB
+
+    @classmethod
+    def takes(cls, policy: Policy) -> bool:
+        return isinstance(policy, LinUCB)
+
+    @classmethod
+    def fits(cls, problem: Problem) -> bool:
+        arms = problem._arms
+        return bool(arms and arms.is_classic and isinstance(arms.prior, GaussianPrior) and arms.prior._is_independent)
+
+    def by_index(self) -> Kernel:
+        return levelled.DeviationsKernel(self.family, self.first, self.second, self.sign, self.policy.alpha)
 
 
 @register

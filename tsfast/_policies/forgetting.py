@@ -8,7 +8,7 @@ from typing import Any
 from tsfast._base import checks
 
 from .base import Decoupled, LinearThompson, Policy, Thompson, check_policy
-from .indexed import Indexed
+from .indexed import Indexed, LinUCB
 
 
 @dataclass(frozen=True, init=False)
@@ -72,7 +72,7 @@ class Forgetting(Policy):
 def _why_not(policy: Policy) -> str | None:
     if isinstance(policy, Thompson) and policy.particles is not None:
         return "the particle filter cannot take evidence back, so leave particles out"
-    if isinstance(policy, Thompson | LinearThompson | Decoupled | Indexed):
+    if isinstance(policy, Thompson | LinearThompson | Decoupled | Indexed | LinUCB):
         return None
     if isinstance(policy, Forgetting):
         return "it forgets already"

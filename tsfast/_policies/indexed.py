@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from tsfast._base import checks
 from tsfast._core.index.formulas import DivergenceFormula, Formula, MinimaxFormula, RootFormula
+from tsfast._problems.priors.gaussian import LARGEST
 
 from . import own_index
 from .base import Decoupled, Policy, check_reward_range
@@ -144,8 +145,9 @@ class BayesUCB(Decoupled):
     """In round t, play the action whose posterior has the largest 1 - 1/t quantile.
 
     With one arm a round and no `reward_range`, the posterior is that of the problem's Beta, Gaussian or Gamma prior.
-    Otherwise each action has a Beta(1, 1) prior, and a scaled reward r counts as r successes and 1 - r failures. Ties
-    are broken at random, and in round 1 all actions tie. Every round is played.
+    So it is in a `LinearProblem`, and for any listed actions over Gaussian arms. Otherwise each action has a Beta(1, 1)
+    prior, and a scaled reward r counts as r successes and 1 - r failures. Ties are broken at random, and in round 1 all
+    actions tie. Every round is played.
 
     Args:
         reward_range: As in `UCB1`.
@@ -159,6 +161,36 @@ class BayesUCB(Decoupled):
         >>> agent.select()
         1
     """
+
+
+@dataclass(frozen=True)
+class LinUCB(Policy):
+    """Play the action whose reward has the largest posterior mean + `alpha` posterior standard deviations.
+
+    The posterior is that of the problem's `GaussianPrior`: in a `LinearProblem`, a `Bandit`, or any actions over arms
+    that can be listed. With the default prior and noise, its mean is ridge regression's with a penalty of 1. Ties are
+    broken at random. Every round is played.
+
+    Args:
+        alpha: At least 0, which is greedy.
+
+    Raises:
+        ValueError: If `alpha` is negative or not finite.
+
+    Examples:
+        >>> agent = ts.Agent(ts.LinearProblem([[1, 0], [0, 1], [0.5, 0.5]], ts.GaussianPrior(2)), ts.LinUCB())
+        >>> agent.update(0, 0.5, count=100)
+        >>> agent.select(), agent.recommend()
+        (1, 0)
+    """
+
+    alpha: float = 1.0
+
+    def __post_init__(self) -> None:
+        alpha = checks.number("alpha", self.alpha)
+        if not 0 <= alpha <= LARGEST:
+            raise ValueError(f"alpha must lie between 0 and {LARGEST:g}, but is {alpha:g}")
+        object.__setattr__(self, "alpha", alpha + 0.0)  # no -0.0
 
 
 @dataclass(frozen=True, repr=False)

@@ -92,6 +92,10 @@ class Experiment(Recipe):
             code.require()  # even if the problem still has an engine for code that looks the same
         return engine_for(self.problem, self.policy, self.horizon)
 
+    def is_exact(self) -> bool:
+        stop = self.protocol.stop
+        return self.engine().exact and (stop is None or stop._is_exact(self.problem))
+
     @property
     def truth_varies(self) -> bool:
         return varies(self.truth)

@@ -118,7 +118,7 @@ class Result(Saveable):
 
     @property
     def exact(self) -> bool:
-        """Whether the runs have exactly the policy's law. False for an approximate posterior, or a local search."""
+        """Whether the runs have exactly the policy's law. False if a posterior, a search or a stop is approximate."""
         return self._exact
 
     @property

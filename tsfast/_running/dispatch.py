@@ -46,9 +46,9 @@ def complete(job: Job, workers: Any, executor: Any, output: Any, progress: Any) 
 def _prepare(part: Runs) -> None:
     """Note what the job needs to know of an engine, since its tables may be let go."""
     engine = part.experiment.engine()
-    part.exact = engine.exact
     staging.require_room(part.experiment)
     recording.check_recording(part.experiment, part.count)
+    part.exact = part.experiment.is_exact()
     part.slowness = staging.slowness(part.experiment)
     part.room = engine.peak_bytes() if engine.peak_bytes() > LARGE_TABLES else 0
 

@@ -68,7 +68,7 @@ class Runs:
     def result(self, build: str | None) -> Result:
         """The runs before the first missing one. Later ones would favour whatever finishes soonest."""
         count = self.missing().min(initial=self.count)
-        exact = self.experiment.engine().exact if self.exact is None else self.exact
+        exact = self.experiment.is_exact() if self.exact is None else self.exact
         return Result(self.experiment, {name: array[:count] for name, array in self.arrays.items()}, exact, build)
 
     def missing(self) -> Ints:

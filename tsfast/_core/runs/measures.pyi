@@ -19,7 +19,10 @@ class Rounds(Recorder):
 class Rule(Recorder):
     def __init__(self, action_width: int) -> None: ...
 
-class ChanceRule(Rule):
+class ObservingRule(Rule):
+    def __init__(self, observer: Kernel, store: Store) -> None: ...
+
+class ChanceRule(ObservingRule):
     def __init__(self, observer: Kernel, chances: Chances, actions: Ints, level: float, store: Store) -> None: ...
 
 class ChernoffRule(Rule):

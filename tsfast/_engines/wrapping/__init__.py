@@ -1,3 +1,3 @@
 """The engines that learn through another engine's kernel, and choose in their own way."""
 
-from . import exploring, top_two  # noqa: F401
+from . import exploring, top_two, upper  # noqa: F401

@@ -1,4 +1,4 @@
-"""IMED, Bayes-UCB, and the best mean seen."""
+"""IMED, Bayes-UCB, LinUCB on independent arms, and the best mean seen."""
 
 from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.stdint cimport int64_t
@@ -363,3 +363,19 @@ cdef class NormalQuantileKernel(QuantileKernel):
     cdef bint surely_beats(self, Py_ssize_t unit, double bar) noexcept nogil:
         """Here the round's normal score is the dear part, and an earlier round's is lower."""
         return 2 <= self.now.t <= self.state.rounds + 1 and NormalQuantileKernel.quantile(self, unit, &self.now) > bar
+
+
+cdef class DeviationsKernel(NormalQuantileKernel):
+    """LinUCB on independent arms: the index is the gain's mean plus `alpha` deviations, in every round."""
+
+    cdef double alpha
+
+    def __init__(self, Family family not None, first, second, double sign, double alpha):
+        NormalQuantileKernel.__init__(self, family, first, second, sign)
+        self.alpha = alpha
+
+    cdef double level(self) noexcept nogil:
+        return 0
+
+    cdef double index(self, Py_ssize_t unit, double level) noexcept nogil:
+        return self.centres[unit] + self.alpha * self.deviations[unit]

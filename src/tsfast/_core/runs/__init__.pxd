@@ -5,6 +5,7 @@
 #   chances       each action's chance while the policy learns nothing, so that a batch is one multinomial
 #   recorders     what is kept at a checkpoint, and whether the run ends
 #   measures      the recorders that a user asks for, and stopping rules
+#   joint_rules   those rules under a joint Gaussian
 #   rounds        many runs in one call
 #
-# It cimports `base`, and `arms` and `problems` for chances and families.
+# It cimports `base`, and `arms`, `linear` and `problems` for chances, rules and families.

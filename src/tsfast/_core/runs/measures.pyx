@@ -85,15 +85,6 @@ cdef class Rounds(Recorder):
 
 
 cdef class Rule(Recorder):
-    """It sees what the policy learns, in the problem's own form, and keeps its own evidence."""
-
-    cdef int64_t[::1] choice
-    cdef bint is_met
-    cdef signed char[::1] stopped
-    cdef int64_t[::1] stopped_at
-    cdef int64_t[:, ::1] recommended
-    cdef double[::1] gaps
-
     def __init__(self, Py_ssize_t action_width):
         self.choice, self.watches_learning = np.zeros(action_width, np.int64), True
 
@@ -108,7 +99,7 @@ cdef class Rule(Recorder):
         }
 
     cdef void choose(self) noexcept nogil:
-        """Write the action that the evidence favours into `choice`."""
+        pass
 
     cdef void finish(self, const Progress* progress, World world) noexcept nogil:
         self.choose()
@@ -117,25 +108,10 @@ cdef class Rule(Recorder):
         memcpy(&self.recommended[self.row, 0], &self.choice[0], self.choice.shape[0] * sizeof(int64_t))
 
 
-cdef class ChanceRule(Rule):
-    """`observer` is Thompson sampling's kernel, whose `chances` of playing `actions` are their chances of being best.
-
-    If it cannot go on, the policy's `store` fails.
-    """
-
-    cdef Kernel observer
-    cdef Chances chances
-    cdef const int64_t[:, ::1] actions
-    cdef double level
-    cdef Store store
-    cdef object seed
-
-    def __init__(self, Kernel observer not None, Chances chances not None, actions, double level, Store store not None):
-        if actions.shape != (chances.weights.shape[0], observer.action_width):
-            raise ValueError("the chances are not of these actions")
+cdef class ObservingRule(Rule):
+    def __init__(self, Kernel observer not None, Store store not None):
         Rule.__init__(self, observer.action_width)
-        self.observer, self.chances, self.actions, self.level, self.store = observer, chances, actions, level, store
-        self.seed = np.random.SeedSequence(0)  # it never draws
+        self.observer, self.store, self.seed = observer, store, np.random.SeedSequence(0)
 
     cdef void begin(self) noexcept nogil:
         self.is_met = False
@@ -151,6 +127,20 @@ cdef class ChanceRule(Rule):
             return
         with gil:
             self.store.fail(ValueError("the truth gave an observation that the prior of ChanceOfBest cannot explain"))
+
+
+cdef class ChanceRule(ObservingRule):
+    """The observer's `chances` of playing `actions` are their chances of being best."""
+
+    cdef Chances chances
+    cdef const int64_t[:, ::1] actions
+    cdef double level
+
+    def __init__(self, Kernel observer not None, Chances chances not None, actions, double level, Store store not None):
+        if actions.shape != (chances.weights.shape[0], observer.action_width):
+            raise ValueError("the chances are not of these actions")
+        ObservingRule.__init__(self, observer, store)
+        self.chances, self.actions, self.level = chances, actions, level
 
     cdef bint ends(self, int64_t rounds) noexcept nogil:
         self.is_met = favour(self) >= self.level
@@ -222,7 +212,7 @@ cdef class ChernoffRule(Rule):
         self.choose()
         if not beats(self, self.rival):
             return False
-        self.threshold = log(log(self.rounds) + 1) + self.nats
+        self.threshold = chernoff_threshold(self.rounds, self.nats)
         for arm in range(self.plays.shape[0]):
             if not beats(self, arm):
                 self.rival = arm

@@ -1,78 +1,24 @@
-"""The engines of `Forgetting`. Each is a plain engine with another kernel, so it reads that kernel in the same way."""
+"""Forgetting on independent arms, on listed particles, and under an index."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
-from tsfast._base import memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.actions.optimiser import Optimiser
 from tsfast._core.actions.subsets import Subsets
-from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.base.world import World
-from tsfast._core.forgetting import arms, joint, ledger, particles
-from tsfast._policies.base import Policy
+from tsfast._core.forgetting import arms, particles
 from tsfast._policies.forgetting import Forgetting
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import BetaPrior
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
-from tsfast._problems.priors.gaussian import GaussianPrior
 
-from . import decoupled, independent, index, levelled, listed, scheduling
-from .base import Engine
-from .joint import thompson
-from .registry import register
-from .roles.simulator import Slowness
-
-MOST_JOINT_ARMS = 2000  # beyond it, one round would hold off Ctrl-C
-SHARPEST = 1e11  # the evidence's precision over the prior's. Beyond it, a sum of the two loses the prior's digits.
-
-
-class Forgetful(Engine[Any]):
-    """It comes before a plain engine among a class's bases. `policy` is then the policy that is wrapped."""
-
-    runs = "Forgetting(...)"
-
-    @classmethod
-    def takes(cls, policy: Policy) -> bool:
-        return isinstance(policy, Forgetting) and super().takes(policy.policy)
-
-    def __init__(self, problem: Problem, policy: Forgetting) -> None:
-        self.discount, self.window = self.rule = policy.discount or 1.0, policy.window or 0
-        self._ledger_bytes = 0
-        super().__init__(problem, policy.policy)
-        self.can_skip = self.pools = self.allots = False
-        self._ledger_bytes = ledger.bytes_needed(*self.ledger_shape(), self.window)
-        what = f"a window of {self.window:,} rounds" if self.window else f"the evidence of {policy}"
-        memory.require(self.run_bytes(), problem.memory_limit, what, ", or use a discount" * bool(self.window))
-
-    def ledger_shape(self) -> tuple[int, int]:
-        """No fewer than the ledger's units, and than the units of one round."""
-        raise NotImplementedError
-
-    @property
-    def slowness(self) -> Slowness:
-        return Slowness("a policy that forgets never settles, since its evidence changes in every round")
-
-    def run_kernel(self) -> Any:
-        return self.kernel()
-
-    def run_bytes(self) -> int:
-        return super().run_bytes() + self._ledger_bytes
-
-    def chances(self, kernel: Any) -> Any:
-        return None
-
-    def evidence(self, kernel: Any) -> tuple[Floats, Floats]:
-        plays, totals = _bare(kernel).ledger.evidence()
-        return plays[: kernel.n_values], totals[: kernel.n_values]
-
-
-def _bare(kernel: Any) -> Any:
-    return kernel.inner if isinstance(kernel, NumberedKernel) else kernel
+from .. import decoupled, independent, index, levelled, listed, scheduling
+from ..registry import register
+from .base import Forgetful, bare
 
 
 class OverArms(Forgetful, independent.MarginalsEngine):
@@ -144,7 +90,7 @@ class ListedEngine(Forgetful, listed.ListedEngine):
         return super().peak_bytes() + self._ledger_bytes
 
     def posterior(self, kernel: Any) -> Floats:
-        return self.tables.posterior(_bare(kernel).ledger.evidence()[0].reshape(self.tables.n_actions, -1))
+        return self.tables.posterior(bare(kernel).ledger.evidence()[0].reshape(self.tables.n_actions, -1))
 
 
 @register
@@ -157,44 +103,6 @@ class ListedScheduleEngine(Forgetful, scheduling.ListedScheduleEngine):
         return particles.ForgetfulCloud(self.rule, model, prior.means, prior._weights.logs, self.ties == "random")
 
 
-class Joint(Forgetful, thompson.JointEngine):
-    def __init__(self, problem: Problem, policy: Forgetting) -> None:
-        assert problem._arms is not None
-        if (n_arms := problem._arms.n_arms) > MOST_JOINT_ARMS:
-            raise ValueError(f"a joint Gaussian that forgets takes at most {MOST_JOINT_ARMS:,} arms, not {n_arms:,}")
-        super().__init__(problem, policy)
-        self.name, self.rows_are = f"{self.name} that forgets", None  # a sum that is still ageing cannot be split
-        self.kernel()  # which may refuse
-
-    def ledger_shape(self) -> tuple[int, int]:
-        return joint.ledger_shape(self.arms.n_arms, self.arms.size)
-
-    def scratch_bytes(self) -> int:
-        return thompson.JointEngine.run_bytes(self)
-
-    def linear_kernel(self, prior: GaussianPrior, arm_noise: Floats, round_noise: float) -> Any:
-        rounds = self.window or 1 / (1 - self.discount)
-        noise = arm_noise.min() + round_noise / self.arms.size  # for each arm played
-        if rounds * prior.sd.max() ** 2 > SHARPEST * noise:
-            raise ValueError(
-                f"a joint Gaussian that remembers {rounds:,.0f} rounds needs an sd of at most "
-                f"{math.sqrt(SHARPEST * noise / rounds):.3g} for this noise, or rounding would hide its prior, "
-                f"but the sd is {prior.sd.max():g}: narrow the prior, or forget sooner"
-            )
-        model = prior.mean, prior.sd**2, arm_noise, round_noise, self.scale
-        return joint.ForgetfulJoint(self.rule, self.arms.optimiser(), *model, self.ties == "random")
-
-
-@register
-class GaussianSumEngine(Joint, thompson.GaussianSumEngine):
-    pass
-
-
-@register
-class LinearThompsonEngine(Joint, thompson.LinearThompsonEngine):
-    pass
-
-
 class OverActions(Forgetful, decoupled.DecoupledEngine):
     def ledger_shape(self) -> tuple[int, int]:
         return 2 * len(self.vectors), 1
@@ -203,7 +111,7 @@ class OverActions(Forgetful, decoupled.DecoupledEngine):
         return self.plain_world(truth)
 
     def forget_rows(self, kernel: Any, rows: Ints) -> None:
-        _bare(kernel).forget(rows)
+        bare(kernel).forget(rows)
 
 
 @register
@@ -257,4 +165,9 @@ class IMEDEngine(Levelled, levelled.IMEDEngine):
 
 @register
 class BayesUCBEngine(Levelled, levelled.BayesUCBEngine):
+    pass
+
+
+@register
+class LinUCBEngine(Levelled, levelled.LinUCBEngine):
     pass
