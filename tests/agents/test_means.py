@@ -34,8 +34,11 @@ def test_posterior_means_are_those_of_the_marginals(name, monkeypatch):
     agent = ts.Agent(problem, policy, seed=0)
     play(agent, truth, 20, 0)
     twin, expected = copy.copy(agent), np.array([marginal.mean() for marginal in agent.marginals()])
-    np.testing.assert_allclose(agent.means(), sign_of(problem) * expected, atol=0.01 if name == "propagation" else 1e-9)
-    assert agent.recommend() == problem.best_action(sign_of(problem) * agent.means())
+    rewards = problem.features @ expected if name == "features" else sign_of(problem) * expected
+    np.testing.assert_allclose(agent.means(), rewards, atol=0.01 if name == "propagation" else 1e-9)
+    assert agent.recommend() == problem.best_action(
+        expected if name == "features" else sign_of(problem) * agent.means()
+    )
     assert [agent.select() for _ in range(10)] == [twin.select() for _ in range(10)]
 
 

@@ -77,7 +77,7 @@ def test_it_is_told_its_rounds_in_an_agents_terms(name):
         assert repr((action, observation)) == repr((codec.action(vector), codec.observation(seen, vector)))
     plays = [[action for action, _ in log].count(action) for action in problem.actions]
     assert result.plays is None or result.plays[0].tolist() == plays
-    assert result.arm_plays is None or result.arm_plays.sum() == sum(len(action) for action, _ in log)
+    assert result.arm_plays is None or result.arm_plays.sum() == sum(np.size(action) for action, _ in log)
 
 
 @pytest.mark.parametrize("choice", [(2, 0), [2, 0], np.array([2, 0]), (np.int32(2), 0.0), {0, 2}])

@@ -100,8 +100,10 @@ def test_listed_actions_are_unrelated_arms(policy, kind):
     rng, prior = np.random.default_rng(1), PRIORS["Bernoulli" if kind == "scaled" else "Gaussian"]
     problem = ts.SubsetProblem(prior, 2, "mean", costs=kind == "unbounded")
     if kind == "unbounded" and isinstance(policy, ts.BayesUCB):
-        with pytest.raises(ValueError, match=r"clip them with BayesUCB\(reward_range"):
-            ts.Agent(problem, policy)
+        with pytest.raises(
+            ValueError, match=r"clip them with BayesUCB\(reward_range"
+        ):  # Gaussian sums have a posterior
+            ts.Agent(ts.SubsetProblem(ts.PoissonPrior(4), 2, "mean"), policy)
         return
     policy = type(policy)((-1, 2)) if kind == "clipped" else policy
     agent, (plays, totals) = ts.Agent(problem, policy, horizon=HORIZON, seed=0), np.zeros((2, 6))

@@ -19,6 +19,8 @@ PATHS = ts.paths(TRIANGLE, 0, 2, directed=True)
 
 BANDIT, CASCADE = (ts.Bandit(3), MEANS), (ts.CascadeProblem(BETA, 2), [0.6, 0.3, 0.02])
 UNBOUNDED = [(ts.Bandit(prior), [9, 3, 1]) for prior in (GAUSSIAN, ts.PoissonPrior(3), ts.GammaPrior(3, rate=9))]
+LINEAR = ts.LinearProblem([[1, 0], [0, 1], [-1, 1]], ts.GaussianPrior(2, noise=0.2)), [1, 0.2]
+CORRELATED = ts.Bandit(ts.GaussianPrior(3, cov=np.eye(3) + 1, noise=0.2)), MEANS
 TABLE = ts.TableProblem([[[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.9], [0.9, 0.1]]], [0, 1]), 0
 JOBS = ts.SchedulingProblem(ts.GammaPrior(3), 2), [1, 2, 3]
 LISTED_JOBS = ts.SchedulingProblem(ts.DurationPrior([[1, 2, 3], [3, 2, 1]]), 2), [1, 2, 3]
@@ -88,7 +90,9 @@ ROWS = {
         CASCADE,
         UNBOUNDED[0],
     ),
+    "`LinUCB`": cases([ts.LinUCB(), ts.BayesUCB()], LINEAR, CORRELATED, pairs(GAUSSIAN, "full")),
     "`IMED`": cases([ts.IMED(), ts.BayesUCB()], BANDIT, TABLE, *UNBOUNDED)
+    + cases([ts.LinUCB()], UNBOUNDED[0])
     + cases([ts.IndexPolicy(index)], BANDIT)
     + cases([ts.IndexPolicy(index, monotone=True, per_arm=True, **CLIPPED)], UNBOUNDED[0]),
     "`EpsilonGreedy`": cases([ts.EpsilonGreedy(), ts.EpsilonGreedy(policy=ts.Thompson())], BANDIT, pairs(BETA, "max")),
@@ -103,7 +107,7 @@ MODULES = {
     "Independent arms": ("independent", "decoupled"),
     "Weighted particles": ("scheduling",),
     "Listed particles": ("listed",),
-    "Joint Gaussian": ("joint.thompson",),
+    "Joint Gaussian": ("joint.thompson", "upper"),
     "Gaussian approximation": ("propagation",),
     "Particle filter": ("filtering.engine", "filtering.diagrams", "filtering.tabled", "scheduling"),
     "Index": ("index", "levelled"),

@@ -162,8 +162,8 @@ class Agent(CompiledAgent, Saveable):
 
         Raises:
             ValueError: If an arm is unknown, or the policy cannot tell one arm's evidence from another's: under a
-                prior that ties arms together, where a round shows only a sum or a maximum, or in your own policy. A
-                joint Gaussian can, unless it is under `Forgetting`.
+                prior that ties arms together, where a round shows only a sum or a maximum, or in your own policy. Sums
+                of independent Gaussian arms can be told apart, except under `Forgetting`.
 
         Examples:
             >>> agent = ts.Agent(ts.Bandit(2))
@@ -201,7 +201,7 @@ class Agent(CompiledAgent, Saveable):
     def marginals(self) -> list[Any]:
         """The posterior of each arm's or job's mean, as a frozen `scipy.stats` distribution.
 
-        For a `LikelihoodProblem` under continuous priors, that of each parameter.
+        For a `LinearProblem`, or a `LikelihoodProblem` under continuous priors, that of each parameter.
 
         The particle filter estimates them, and warns if its chain was too short.
 
