@@ -1,5 +1,6 @@
 """Slow, obvious versions of what tsfast does quickly. They share no code with it."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -43,23 +44,43 @@ def choice_table(likelihood, rewards, ties, allowed=slice(None)):
     return best / best.sum(axis=1, keepdims=True)
 
 
-def _draw(rng, rows):
-    cdf = rows.cumsum(axis=1)
-    return (cdf <= rng.random((len(rows), 1)) * cdf[:, -1:]).sum(axis=1)
+def _plain_runs(logs, log_prior, choices, truth, horizon, counts, rng):
+    def draw(weights):
+        left = (1 - rng.random()) * weights.sum()
+        for index in range(len(weights)):
+            left -= weights[index]
+            if left <= 0:
+                return index
+        return weights.argmax()
+
+    weights = np.empty(len(log_prior))
+    for run in range(len(counts)):
+        log_weights, top = log_prior.copy(), log_prior.max()
+        for _ in range(horizon):
+            for particle in range(len(weights)):  # no draw of 53 bits could pick a weight below e^-50
+                weights[particle] = np.exp(log_weights[particle] - top) if log_weights[particle] > top - 50 else 0
+            action = draw(choices[draw(weights)])
+            observation, top = draw(truth[action]), -np.inf
+            counts[run, action, observation] += 1
+            for particle in range(len(weights)):
+                log_weights[particle] += logs[action, observation, particle]
+                top = max(top, log_weights[particle])
+
+
+@functools.cache
+def _compiled(function):
+    import numba
+
+    return numba.njit(function)
 
 
 def thompson(likelihood, rewards, weights, truth, horizon, runs, ties="random", seed=0):
-    """Algorithm 1, a round at a time, for many runs at once. Returns `counts[run, action, observation]`."""
+    """Algorithm 1, a round at a time. Returns `counts[run, action, observation]`."""
     rng, choices = np.random.default_rng(seed), choice_table(likelihood, rewards, ties)
     with np.errstate(divide="ignore"):
-        logs, log_weights = np.log(likelihood).transpose(1, 2, 0).copy(), np.tile(np.log(weights), (runs, 1))
+        logs, log_prior = np.log(likelihood).transpose(1, 2, 0).copy(), np.log(weights)
     counts = np.zeros((runs, *truth.shape), int)
-    for _ in range(horizon):
-        particle = _draw(rng, np.exp(log_weights - log_weights.max(axis=1, keepdims=True)))
-        action = _draw(rng, choices[particle])
-        observation = _draw(rng, truth[action])
-        log_weights += logs[action, observation]
-        counts[np.arange(runs), action, observation] += 1
+    _compiled(_plain_runs)(logs, log_prior, choices, np.array(truth, float), horizon, counts, rng)
     return counts
 
 
