@@ -15,6 +15,7 @@ from tsfast._core.arms.gaussian import GaussianMarginals
 from tsfast._core.arms.grid import GridMarginals
 from tsfast._core.arms.kernel import ArmsKernel
 from tsfast._core.arms.marginals import Marginals
+from tsfast._core.rivals import paths
 from tsfast._core.runs.chances import Chances, RaceChances
 from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
@@ -23,6 +24,7 @@ from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, product_rows
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 from tsfast._problems.priors.gaussian import GaussianPrior, LinearPrior
 from tsfast._problems.priors.weights import joint
+from tsfast._problems.structures.unrolled import unrolled
 from tsfast._readouts import marginals
 from tsfast._readouts.races import best_subsets
 
@@ -31,6 +33,8 @@ from .registry import register
 from .roles.simulator import Slowness
 
 ARM_BYTES = 280  # a kernel's memory for each arm
+LONGEST_LEASED = 500  # arms in an action, since the search for a lease recurses along it
+ROUNDS_AN_ARC = 200  # a run must be so long for each arc, to pay for writing its actions as paths
 
 
 class MarginalsEngine(ArmEngine[ArmsKernel]):
@@ -52,7 +56,7 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
     def slowness(self) -> Slowness:
         if not self.is_matroid:
             return Slowness(
-                "on paths, matchings and lists of sets, the rounds worked out grow as a power of the horizon"
+                "the best actions' sums are equal or very close, or their rivals are too many or too uncertain to bound"
             )
         where = "in a cascade's list, or at its end" if self.arms.feedback == "cascade" else "on both sides of the cut"
         return Slowness(
@@ -66,6 +70,20 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
     def kernel(self) -> ArmsKernel:
         feedback = "full" if self.arms.sees_each else "cascade"
         return ArmsKernel(self.new_marginals(), self.arms.optimiser(), feedback, self.ties == "random")
+
+    def tilts(self, marginals: Marginals) -> paths.Tilts | None:
+        return None
+
+    def lease(self, kernel: ArmsKernel, horizon: int) -> paths.PathLease | None:
+        """A matroid needs none: each of its rivals differs by one arm, so the kernel's own cuts are tight."""
+        most = max((arcs for arcs in (2**8, 2**12, 2**16) if ROUNDS_AN_ARC * arcs <= horizon), default=0)
+        if self.is_matroid or not most or kernel.action_width > LONGEST_LEASED:
+            return None
+        arcs = self.problem._cache.get(("unrolled", most), lambda: unrolled(self.arms.structure, most))
+        if arcs is None or paths.bytes_needed(self.arms.n_arms, len(arcs)) > self.problem.memory_limit // 8:
+            return None
+        tilts = self.tilts(kernel.marginals)
+        return None if tilts is None else paths.PathLease(kernel, tilts, arcs)
 
     def chances(self, kernel: ArmsKernel) -> Chances | None:
         return RaceChances(kernel.marginals, self.sign, self.problem._codec.vectors()) if self.allots else None
@@ -118,6 +136,9 @@ class BetaEngine(SmoothEngine):
         assert isinstance(self.arms.prior, BetaPrior)
         return BetaMarginals(self.arms.prior.a, self.arms.prior.b)
 
+    def tilts(self, marginals: Marginals) -> paths.Tilts:
+        return paths.BetaTilts(marginals)
+
     def gains(self, values: Floats) -> Gains:
         """A matroid's values are odds, whose far tails `beta_odds` has squeezed."""
         if not self.is_matroid:
@@ -161,6 +182,9 @@ class GaussianEngine(SmoothEngine):
     def new_marginals(self) -> Marginals:
         return GaussianMarginals(self.prior.mean, self.prior.sd, self.prior.noise)
 
+    def tilts(self, marginals: Marginals) -> paths.Tilts:
+        return paths.NormalTilts(marginals, self.prior.noise, self.arms.shared_optimiser.clips)
+
     def mean_rewards(self, kernel: ArmsKernel) -> Floats:
         return self.sign * self.parameters(kernel)[0]
 
@@ -196,6 +220,9 @@ class PoissonEngine(SmoothEngine):
         assert isinstance(self.arms.prior, PoissonPrior)
         return PoissonMarginals(self.arms.prior.shape, self.arms.prior.rate)
 
+    def tilts(self, marginals: Marginals) -> paths.Tilts:
+        return paths.PoissonTilts(marginals)
+
     def mean_rewards(self, kernel: ArmsKernel) -> Floats:
         shape, rate = self.parameters(kernel)
         return self.sign * shape / rate
@@ -212,6 +239,9 @@ class ExponentialEngine(SmoothEngine):
     def new_marginals(self) -> Marginals:
         assert isinstance(self.arms.prior, GammaPrior)
         return ExponentialMarginals(self.arms.prior.shape, self.arms.prior.rate)
+
+    def tilts(self, marginals: Marginals) -> paths.Tilts:
+        return paths.DurationTilts(marginals)
 
     def mean_rewards(self, kernel: ArmsKernel) -> Floats:
         """One over a rate has no finite mean unless the shape is above 1."""
@@ -249,6 +279,9 @@ class GridEngine(MarginalsEngine):
 
     def new_marginals(self) -> Marginals:
         return GridMarginals(self.first, self.keys, self.log_prior, self.log_likelihood)
+
+    def tilts(self, marginals: Marginals) -> paths.Tilts:
+        return paths.LevelTilts(marginals)
 
     def run_bytes(self) -> int:
         return super().run_bytes() + self.scratch_bytes()

@@ -1,4 +1,6 @@
+from tsfast._base.checks import Ints
 from tsfast._core.base.kernel import Kernel
+from tsfast._core.problems.arm_world import ArmWorld
 
 class Lease:
     @property
@@ -7,3 +9,4 @@ class Lease:
 
 class SkippingKernel(Kernel):
     def __init__(self, inner: Kernel, lease: Lease) -> None: ...
+    def trials(self, world: ArmWorld, count: int) -> tuple[Ints, float, Ints]: ...

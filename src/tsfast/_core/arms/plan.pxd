@@ -108,6 +108,10 @@ cdef inline bint spend(Fence* fences, int side, double plays, double total) noex
     return fence.slack >= 0
 
 
+# How many plays of this law a fence's slack is sure to last, but for leaving a corridor.
+cdef double lasts(Fence* fence, int side, Law* law) noexcept nogil
+
+
 # Arms that are tied on a grid's cut share the places left: each choice of them is equally likely.
 
 # One round's action.

@@ -81,7 +81,7 @@ cdef class Plan:
         return self.marginals.escapes(rng, arm, side, fences[side].cut, value)
 
 
-cdef inline double lasts(Fence* fence, int side, Law* law) noexcept nogil:
+cdef double lasts(Fence* fence, int side, Law* law) noexcept nogil:
     """A play spends `drift` of the slack on average. Either even the worst plays fit in it, or a corridor does."""
     cdef double drift = direction(side) * (law.mean - fence.slope), at_worst, in_corridor
     if isinf(fence.slack) or drift + law.reaches[side] <= 0:

@@ -16,6 +16,7 @@ from tsfast._core.problems.arm_world cimport ArmWorld
 cdef class Lease:
     cdef int64_t[::1] incumbent
     cdef readonly double bound
+    cdef bint is_shared     # whether other actions share the incumbent's quiet plays, so that no promise can name it
     cdef double work        # each method adds what it has cost, and the kernel takes it away
     cdef double first_work  # about what a run's first `grant` costs
     cdef double trial_work  # about what a candidate costs, on average

@@ -70,6 +70,17 @@ cdef class SkippingKernel(Wrapper):
         self.lease = lease
         self.action, self.observation = np.zeros(self.action_width, np.int64), np.zeros(self.observation_width)
 
+    def trials(self, ArmWorld world not None, Py_ssize_t count):
+        """For the tests: a new lease's incumbent and bound, and the actions that so many trials give."""
+        cdef int64_t[:, ::1] actions = np.empty((count, self.action_width), np.int64)
+        cdef Py_ssize_t _, n = 0
+        self.lease.trial_work = 0  # so that it is not refused for its cost
+        if not self.lease.grant(world, self.rounds, 1e9):
+            raise ValueError("there is no lease for this posterior")
+        for _ in range(count):
+            n += self.lease.screen(self.rng) and self.lease.finish(self.rng, &actions[n, 0])
+        return np.array(self.lease.incumbent), self.lease.bound, np.asarray(actions[:n])
+
     cdef bint rebuild(self) noexcept nogil:
         self.holds, self.rounds, self.asks_at, self.credit, self.lease.work = False, 0, 0, -self.lease.first_work, 0
         self.lease.restart()
@@ -109,7 +120,7 @@ cdef class SkippingKernel(Wrapper):
             played += 1
             self.store.singles += 1
             if self.lease.screen(self.rng):
-                play_quiet(self, world, pending)
+                catch_up(self, world, pending)
                 sure, pending = sure - pending, 0
                 if self.lease.finish(self.rng, &self.action[0]):
                     world.play(self.rng, &self.action[0], &self.observation[0])
@@ -120,7 +131,7 @@ cdef class SkippingKernel(Wrapper):
             pending += 1  # it plays as a quiet round does
             if pending == sure or played == limit or self.lease.work > self.allowance > 0:
                 break
-        play_quiet(self, world, pending)
+        catch_up(self, world, pending)
         return played
 
     cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
@@ -128,8 +139,8 @@ cdef class SkippingKernel(Wrapper):
 
     cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
         cdef int64_t sure = cover(self, <ArmWorld>world, 0)
-        self.inner_promised = sure < 0
-        if sure < 0:
+        self.inner_promised = sure < 0 or self.lease.is_shared
+        if self.inner_promised:
             return self.inner.promise(world, action) if self.inner_skips else Promise(-1, 0)
         memcpy(action, &self.lease.incumbent[0], self.action_width * sizeof(int64_t))
         return Promise(sure, self.hazard)
@@ -137,9 +148,9 @@ cdef class SkippingKernel(Wrapper):
     cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil:
         if self.inner_promised:
             self.inner.learn_quiet(world, plays)
-            self.rounds += plays
+            self.holds, self.rounds = False, self.rounds + plays
         else:
-            play_quiet(self, world, plays)
+            catch_up(self, world, plays)
 
     cdef void select_candidate(self, int64_t* action) noexcept nogil:
         if self.inner_promised:
@@ -149,7 +160,7 @@ cdef class SkippingKernel(Wrapper):
             memcpy(action, &self.lease.incumbent[0], self.action_width * sizeof(int64_t))
 
 
-cdef inline void play_quiet(SkippingKernel self, World world, int64_t plays) noexcept nogil:
+cdef inline void catch_up(SkippingKernel self, World world, int64_t plays) noexcept nogil:
     if plays:
         self.lease.play_quiet(self.rng, <ArmWorld>world, plays)
         self.rounds += plays

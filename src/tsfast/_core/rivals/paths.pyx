@@ -1,0 +1,468 @@
+"""A lease for independent arms whose actions are the paths of an acyclic graph, or have been written as such.
+
+A rival's *lead* is the sum of the gains of the arms that only it has, less those that only the incumbent has. It can be
+played only if that is at least -`margin`. So for any tilt λ its chance is at most exp(λ × margin) times the product of
+those arms' masses (tilts.pxi), and one pass back from the target sums such products over all paths. But each rival
+needs its own λ. So the paths are split by how they begin into *branches*, and each takes the best rung of a ladder.
+
+A trial picks a branch by its bound, and a path in it by its product. It draws the arms given that the path has such a
+lead, and succeeds if the optimiser then chooses that very path. docs/engine.md gives the argument in full.
+"""
+
+from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, log1p, sqrt
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+import numpy as np
+
+from tsfast._core.actions.optimiser cimport length_of
+from tsfast._core.actions.sorting cimport Arcs
+from tsfast._core.arms.kernel cimport ArmsKernel
+from tsfast._core.arms.marginals cimport BernoulliMarginals, Fence, Marginals, Posterior
+from tsfast._core.arms.plan cimport lasts
+from tsfast._core.arms.planning cimport pass_rounds
+from tsfast._core.arms.tuning cimport ROUND_WORK, Aim, aim_at
+from tsfast._core.base.checked cimport CHECKED, ensure
+from tsfast._core.base.corridor cimport corridor
+from tsfast._core.base.rng cimport Rng, beta_odds, exponential, gamma, log_of_gamma, normal, uniform
+from tsfast._core.base.series cimport stirling_error
+from tsfast._core.base.world cimport invert
+from tsfast._core.problems.arm_world cimport ArmWorld
+from tsfast._core.problems.family cimport ABOVE, BELOW, Law, direction, step_at_height
+from tsfast._core.rivals.skipping cimport Lease
+
+include "tilts.pxi"
+
+# What follows, down to the class, sets only the speed. Work is counted in draws of one arm.
+cdef enum:
+    MOST_STEPS = 65536     # in the tree of branches
+cdef double RATIO = 1.25   # between rungs. A bound of e^-30 is then within e^0.4 of its best tilt's
+cdef double DRIFT = 0.03   # how far a centre may move under a lease, in standard deviations
+cdef double STEP_WORK = 4  # to bound one branch
+
+
+cdef inline bint is_worth_a_series(double tilt, double looseness) noexcept nogil:
+    """A power's mass is too large by about sqrt(1 + looseness), and that multiplies over a rival's arms."""
+    return looseness > 0.04 and tilt < 400
+
+
+cdef inline double incumbents_slack(PathLease self, Evidence* own, Law* law, int side) noexcept nogil:
+    """Enough for blocks of a few candidates, and more if that adds little to the bounds that weigh most."""
+    cdef double block = min(max(8 / self.last_bound, 32.0), own.plays / 16)
+    cdef double blind = min(1.5 * corridor(block, law.variance, law.spreads[side]), 2 * block * law.reaches[side])
+    return max(blind, own.plays * max(DRIFT * own.sd, 0.2 / (self.usual_tilt * self.length)))
+
+
+# The last arc of a branch's beginning, and the step before it, or -1.
+cdef struct Step:
+    int32_t before, arc
+
+cdef struct Branch:
+    int32_t step, rung
+
+
+def bytes_needed(n_arms, n_arcs):
+    return 8 * MOST_RUNGS * (4 * n_arms + n_arcs + 3) + 160 * n_arms + 24 * (MOST_STEPS + n_arcs)
+
+
+cdef class PathLease(Lease):
+    """Each of `arcs` is a tail, a later head, and an arm or -1. Every node leads to the last."""
+
+    cdef ArmsKernel kernel
+    cdef Tilts tilts
+    cdef Arcs arcs
+    cdef Py_ssize_t target, n_arms, length  # the last is the incumbent's
+    cdef const int64_t[::1] used            # the arms that are in some action
+    cdef uint8_t[::1] is_in                 # by arm, and then 1 for no arm
+    cdef double margin
+    cdef bint is_spent                      # whether an idle arm has passed its fence
+
+    # These are logarithms, by rung. An arc of the incumbent takes its arm's height back out of `held`.
+    cdef double[:, ::1] weights  # [arm, or last for none]
+    cdef double[:, ::1] onward   # [node]: at least the sum, over the ways on from it, of their weights' product
+    cdef double[:, ::1] begun    # [depth]: the product so far. It starts as `held` and the margin's factor.
+    cdef double held[MOST_RUNGS]  # the sum of the incumbent's heights
+    cdef Py_ssize_t n_rungs      # those at which that is finite
+
+    cdef int32_t[:, ::1] room
+    cdef Step* steps
+    cdef Branch* branches
+    cdef double[::1] cumulative  # of the branches' bounds
+    cdef Py_ssize_t n_steps, n_branches
+
+    # A trial, between its screen and its finish.
+    cdef int64_t[::1] own, lacked    # the arms that only the rival has, and only the incumbent
+    cdef Py_ssize_t n_own, n_lacked, rung
+    cdef int64_t[::1] met_in         # by arm: the last trial whose rival had it
+    cdef int64_t trials
+    cdef double lead                 # of the own arms, with the margin
+    cdef double[::1] means, gains
+
+    cdef int64_t[::1] seen
+    cdef double[::1] totals
+
+    # The rest sets only the speed.
+    cdef double round_work            # of a plain round
+    cdef double lowest, highest       # the tilts that the ladder spans
+    cdef bint wants_higher
+    cdef double last_bound, usual_tilt
+    cdef double granted_at, life      # the rounds at the last grant if it held, and about how many a lease lasts
+    cdef double least_split           # the logarithm of the least bound that is worth splitting
+    cdef Py_ssize_t most_steps
+
+    def __init__(self, ArmsKernel kernel not None, Tilts tilts not None, arcs):
+        tails, heads, arms = np.asarray(arcs, np.int64).T
+        n, width = kernel.n_values, kernel.action_width
+        if tilts.marginals is not kernel.marginals or not ((0 <= tails) & (tails < heads) & (arms < n)).all():
+            raise ValueError("the tilts and the arcs must be of the kernel's arms")
+        self.kernel, self.tilts, self.n_arms, self.target = kernel, tilts, n, heads.max()
+        self.arcs = Arcs(self.target + 1, tails, heads, np.where(arms < 0, n, arms))
+        self.used = np.unique(arms[arms >= 0])
+        self.round_work = ROUND_WORK + (n + len(arms) / 16 if kernel.brackets is None else n / 2)
+        first_work = 150 * len(self.used) + 2 * len(arms)
+        Lease.__init__(self, width, first_work / self.round_work, (8 + 2 * width) / self.round_work)
+        self.is_in, self.met_in = np.ones(n + 1, np.uint8), np.zeros(n + 1, np.int64)
+        self.weights, self.onward = np.zeros((n + 1, MOST_RUNGS)), np.zeros((self.target + 1, MOST_RUNGS))
+        self.begun, self.cumulative = np.zeros((width + 1, MOST_RUNGS)), np.zeros(MOST_STEPS)
+        self.room = np.zeros((2, 2 * MOST_STEPS), np.int32)
+        self.steps, self.branches = <Step*>&self.room[0, 0], <Branch*>&self.room[1, 0]
+        self.own, self.lacked, self.seen = np.zeros((3, width), np.int64)
+        self.means, self.gains = np.zeros((2, n))
+        self.totals = np.zeros(width)
+
+    cdef void restart(self) noexcept nogil:
+        self.lowest, self.highest, self.wants_higher, self.tilts.work = INFINITY, 0, False, 0
+        self.last_bound, self.usual_tilt, self.granted_at = 1, INFINITY, -1
+
+    cdef bint grant(self, ArmWorld world, double rounds, double budget) noexcept nogil:
+        choose_incumbent(self)
+        hold_arms(self, world)
+        sum_onward(self)
+        self.life = rounds / 256 if self.granted_at < 0 else 0.8 * self.life + 0.2 * (rounds - self.granted_at)
+        self.least_split = min(log(2 / (1 + self.life)), -3.0)
+        self.most_steps = <Py_ssize_t>min(max(budget * self.round_work / STEP_WORK, 1024.0), <double>MOST_STEPS)
+        self.bound, self.usual_tilt, self.n_steps, self.n_branches, self.is_spent = 0, 0, 0, 0, False
+        cdef bint holds = self.n_rungs > 1 and split(self, 0, -1, 0, 0)
+        spend(self, self.tilts.work + STEP_WORK * self.n_steps + 2 * (self.arcs.arm.shape[0] + self.n_arms))
+        self.tilts.work = 0
+        if holds:
+            self.usual_tilt = self.usual_tilt / self.bound if self.usual_tilt > 0 else self.lowest
+            self.last_bound, self.granted_at = max(self.bound, 1e-18), rounds
+        else:
+            self.last_bound, self.usual_tilt, self.granted_at = 1, INFINITY, -1
+        return holds
+
+    cdef int64_t sure_plays(self, ArmWorld world) noexcept nogil:
+        cdef Py_ssize_t i, arm
+        cdef double plays = 1e15
+        cdef Evidence own
+        cdef Fence fence
+        cdef Law law
+        if self.is_spent:
+            return -1
+        spend(self, self.length)
+        for i in range(self.length):
+            arm = self.incumbent[i]
+            own, law = self.tilts.evidence(arm), world.family.law(arm, world.means[arm])
+            fence = fence_now(self.tilts.holds + arm, &own)
+            if fence.slack < 0:
+                return -1
+            plays = min(plays, lasts(&fence, side_of(self.tilts.holds[arm].way), &law))
+            # The truth may give what the prior cannot explain, and then the run must stop in that very round.
+            if self.kernel.marginals.can_refuse and not self.kernel.marginals.explains(arm, law.mean):
+                plays = 0
+        if CHECKED:
+            check_heights(self)
+        return <int64_t>plays
+
+    cdef void play_quiet(self, Rng* rng, ArmWorld world, int64_t plays) noexcept nogil:
+        cdef Py_ssize_t i
+        world.play_many(rng, &self.incumbent[0], plays, &self.seen[0], &self.totals[0])
+        for i in range(self.length):
+            self.kernel.marginals.add(self.incumbent[i], plays, self.totals[i])
+        self.kernel.state.holds = self.kernel.state.is_bracketed = False  # neither has been kept true
+        pass_rounds(self.kernel.state, plays)
+        spend(self, 3 * self.length)
+        if CHECKED:
+            check_heights(self)
+
+    cdef void note(self, const int64_t* action) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef Evidence own
+        for i in range(length_of(action, self.incumbent.shape[0])):
+            if not self.is_in[action[i]]:
+                own = self.tilts.evidence(action[i])
+                self.is_spent |= fence_now(self.tilts.holds + action[i], &own).slack < 0
+
+    cdef bint screen(self, Rng* rng) noexcept nogil:
+        """Draw the rival and its own arms. The incumbent's may then take another rung, since any gives a true bound: no
+        tilt if the own arms have drawn high, and a steep one if low. The draw is kept in the ratio of the two bounds.
+        """
+        cdef Py_ssize_t i, arm, rung = pick_rival(self, rng)
+        if rung < 0:
+            return False
+        spend(self, 4 + self.length / 4.0 + 4 * self.n_own)
+        cdef double price = self.tilts.ladder[rung] * self.margin, sign = self.kernel.optimiser.sign, least = 0, rest
+        self.lead = self.margin
+        for i in range(self.n_own):
+            arm = self.own[i]
+            price += draw_arm(self, rng, arm, rung)
+            if price == INFINITY:
+                return False
+            self.lead += sign * self.means[arm]
+        rest, self.rung = rest_of_bound(self, rung), 0
+        price += rest - self.tilts.ladder[rung] * self.lead
+        if rest < least:
+            least, self.rung = rest, rung
+        rung = min(rung + 8, self.n_rungs - 1)
+        rest = rest_of_bound(self, rung)
+        if rest < least:
+            least, self.rung = rest, rung
+        ensure(price - least >= -rounding(self, rung), "a rival's bound is no less than its chance")
+        return exponential(rng) >= price - least
+
+    cdef bint finish(self, Rng* rng, int64_t* action) noexcept nogil:
+        cdef Py_ssize_t i, arm, length = self.length + self.n_own - self.n_lacked
+        cdef double price = self.tilts.ladder[self.rung] * self.lead, sign = self.kernel.optimiser.sign
+        spend(self, 4 * self.n_lacked)
+        if self.rung == 0:  # plain draws serve, and the optimiser will judge them
+            self.n_lacked = 0
+        else:
+            for i in range(self.n_lacked):
+                price += draw_arm(self, rng, self.lacked[i], self.rung)
+                if price == INFINITY:
+                    return False
+                self.lead -= sign * self.means[self.lacked[i]]
+            if self.lead < 0:
+                return False
+            ensure(price >= -rounding(self, self.rung), "a rival's bound is no less than its chance")
+            if exponential(rng) < price:
+                return False
+        spend(self, 2 * self.round_work + self.n_arms)
+        self.kernel.draw_values(&self.gains[0])
+        for i in range(self.n_own + self.n_lacked):
+            arm = self.own[i] if i < self.n_own else self.lacked[i - self.n_own]
+            self.gains[arm] = sign * self.means[arm]
+        self.kernel.optimiser.best(rng if self.kernel.breaks_ties else NULL, &self.gains[0], action)
+        if length_of(action, self.incumbent.shape[0]) != length:
+            return False
+        for i in range(length):
+            if self.met_in[action[i]] != self.trials:
+                return False
+        return True
+
+
+cdef inline void spend(PathLease self, double draws) noexcept nogil:
+    self.work += draws / self.round_work
+
+
+# Granting.
+
+cdef void choose_incumbent(PathLease self) noexcept nogil:
+    """The best action for the centres. This also sets the margin, and a new ladder if one is needed."""
+    cdef Py_ssize_t i, arm
+    cdef double widest = 0, largest = 0, width = self.incumbent.shape[0]
+    cdef Evidence own
+    self.gains[:] = 0
+    for i in range(self.used.shape[0]):
+        arm = self.used[i]
+        own = self.tilts.evidence(arm)
+        self.gains[arm], self.is_in[arm] = self.kernel.optimiser.sign * own.centre, False
+        widest, largest = max(widest, own.sd), max(largest, fabs(own.centre) + 4 * own.sd)
+    self.kernel.optimiser.best(NULL, &self.gains[0], &self.incumbent[0])
+    self.length = length_of(&self.incumbent[0], self.incumbent.shape[0])
+    for i in range(self.length):
+        self.is_in[self.incumbent[i]] = True
+    self.margin = (1e-12 + 1e-15 * width) * width * largest  # whatever an optimiser takes for a tie counts as a win
+    cdef double lowest = 1.5 / (sqrt(width) * widest) if widest > 1e-200 else 1
+    if self.wants_higher or not self.lowest <= 2 * lowest <= 8 * self.lowest:
+        self.lowest, self.highest = lowest, max(self.highest * (4 if self.wants_higher else 1), 64 * lowest)
+        self.wants_higher = False
+        lay_ladder(self.tilts, self.lowest, self.highest)
+
+
+cdef void lay_ladder(Tilts tilts, double lowest, double highest) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double span = log(highest / lowest)
+    tilts.n_rungs, tilts.ladder[0] = <Py_ssize_t>min(3 + span / log(RATIO), <double>MOST_RUNGS), 0
+    for i in range(1, tilts.n_rungs):
+        tilts.ladder[i] = lowest * exp(span * (i - 1) / (tilts.n_rungs - 2))
+    for i in range(tilts.marginals.n_arms):
+        tilts.holds[i].way = 0
+
+
+cdef void hold_arms(PathLease self, ArmWorld world) noexcept nogil:
+    """Give a new lease to each arm whose own is spent or stale, and set the weights."""
+    cdef Py_ssize_t i, arm, rung
+    cdef double way, slack, left
+    cdef bint is_kept
+    cdef Evidence own
+    cdef Law law
+    cdef Hold* hold
+    cdef const double* heights
+    self.n_rungs = self.tilts.n_rungs
+    for rung in range(self.n_rungs):
+        self.held[rung] = 0
+    for i in range(self.used.shape[0]):
+        arm = self.used[i]
+        own, hold, heights = self.tilts.evidence(arm), self.tilts.holds + arm, &self.tilts.heights[arm, 0]
+        way = self.kernel.optimiser.sign * (1 - 2 * self.is_in[arm])
+        is_kept, slack = own.plays == hold.plays, DRIFT * own.sd * own.plays
+        if self.is_in[arm]:
+            law = world.family.law(arm, world.means[arm])
+            slack, left = incumbents_slack(self, &own, &law, side_of(way)), fence_now(hold, &own).slack
+            is_kept = 0.5 * slack < left < 2 * slack and own.plays < 1.25 * hold.plays
+        if not (is_kept and hold.way == way):
+            self.tilts.grant(arm, way, slack, not self.is_in[arm])
+        for rung in range(self.n_rungs):
+            self.weights[arm, rung] = -heights[rung] if self.is_in[arm] else heights[rung]
+            self.held[rung] += self.is_in[arm] * heights[rung]
+    for rung in range(self.n_rungs - 1, -1, -1):
+        self.begun[0, rung] = self.held[rung] + self.tilts.ladder[rung] * self.margin
+        if not self.held[rung] < HUGE / 2:
+            self.n_rungs = rung
+
+
+cdef inline double log_sum_bound(double a, double b) noexcept nogil:
+    """At least log(exp(a) + exp(b)), and within 0.015 of it: 1 / log(1 + exp(-d)) - exp(d) rises from 0.4426."""
+    cdef double d = fabs(a - b)
+    return max(a, b) + 1 / (1.4426 + d * (1 + d * (0.5 + d * (1.0 / 6 + d * (1.0 / 24)))))
+
+
+cdef void sum_onward(PathLease self) noexcept nogil:
+    cdef Py_ssize_t node, arc, rung, n = self.n_rungs
+    cdef double* total
+    cdef const double* weight
+    cdef const double* later
+    for node in range(self.target - 1, -1, -1):
+        total = &self.onward[node, 0]
+        for arc in range(self.arcs.first[node], self.arcs.first[node + 1]):
+            weight, later = &self.weights[self.arcs.arm[arc], 0], &self.onward[self.arcs.other[arc], 0]
+            if arc == self.arcs.first[node]:
+                for rung in range(n):
+                    total[rung] = weight[rung] + later[rung]
+            else:
+                for rung in range(n):
+                    total[rung] = log_sum_bound(total[rung], weight[rung] + later[rung])
+
+
+cdef bint split(PathLease self, Py_ssize_t node, Py_ssize_t step, Py_ssize_t depth, Py_ssize_t shared) noexcept nogil:
+    """Cover the rivals that begin so. `shared` counts their arms so far if all are the incumbent's, and is else -1.
+
+    False if the bounds come to too much, or the branches to too many.
+    """
+    cdef Py_ssize_t arc, arm, head, rung, best, sharing, n = self.n_rungs
+    cdef double least, bound
+    cdef const double* before = &self.begun[depth, 0]
+    cdef double* begun = &self.begun[depth + 1, 0]
+    cdef const double* weight
+    cdef const double* later
+    for arc in range(self.arcs.first[node], self.arcs.first[node + 1]):
+        arm, head = self.arcs.arm[arc], self.arcs.other[arc]
+        sharing = shared + (arm < self.n_arms) if shared >= 0 and self.is_in[arm] else -1
+        if head == self.target and sharing == self.length:
+            continue
+        if self.n_steps == self.most_steps:
+            return False
+        self.steps[self.n_steps] = Step(step, arc)
+        self.n_steps += 1
+        weight, later, least, best = &self.weights[arm, 0], &self.onward[head, 0], INFINITY, 0
+        for rung in range(n):
+            begun[rung] = before[rung] + weight[rung]
+        for rung in range(1, n):
+            if begun[rung] + later[rung] < least:
+                least, best = begun[rung] + later[rung], rung
+        # As the room for steps runs out, only the bounds that would surely be too large are split.
+        if head != self.target and (sharing >= 0 or not least < (
+            self.least_split if 2 * self.n_steps < self.most_steps else 0.5 * self.least_split
+        )):
+            if not split(self, head, self.n_steps - 1, depth + 1, sharing):
+                return False
+            continue
+        if best == self.tilts.n_rungs - 1 and least > self.least_split - 3:
+            self.wants_higher |= least < begun[best - 1] + later[best - 1] - 1e-3
+        bound = exp(max(least, -700.0))
+        self.bound, self.usual_tilt = self.bound + bound, self.usual_tilt + bound * self.tilts.ladder[best]
+        if not self.bound * max(self.trial_work, 0.1) < 1:
+            return False
+        if least > -700:
+            self.branches[self.n_branches] = Branch(self.n_steps - 1, best)
+            self.cumulative[self.n_branches] = self.bound
+            self.n_branches += 1
+    return True
+
+
+# A trial.
+
+cdef Py_ssize_t pick_rival(PathLease self, Rng* rng) noexcept nogil:
+    """Set `own` and `lacked`, and return the rung. -1 with the chance by which the sums are too large."""
+    if self.n_branches == 0:
+        return -1
+    cdef Branch branch = self.branches[invert(&self.cumulative[0], self.n_branches, uniform(rng) * self.bound)]
+    cdef Py_ssize_t i, arc, head, step = branch.step, rung = branch.rung, node = self.arcs.other[self.steps[step].arc]
+    cdef double left
+    self.trials, self.n_own, self.n_lacked = self.trials + 1, 0, 0
+    while step >= 0:
+        meet(self, self.steps[step].arc)
+        step = self.steps[step].before
+    while node != self.target:
+        arc = self.arcs.first[node]
+        if arc + 1 < self.arcs.first[node + 1]:
+            left = uniform(rng)
+            for arc in range(self.arcs.first[node], self.arcs.first[node + 1]):
+                head = self.arcs.other[arc]
+                left -= exp(self.weights[self.arcs.arm[arc], rung] + self.onward[head, rung] - self.onward[node, rung])
+                if left < 0:
+                    break
+            if left >= 0:
+                return -1
+        meet(self, arc)
+        node = self.arcs.other[arc]
+    for i in range(self.length):
+        if self.met_in[self.incumbent[i]] != self.trials:
+            self.lacked[self.n_lacked] = self.incumbent[i]
+            self.n_lacked += 1
+    return rung
+
+
+cdef inline void meet(PathLease self, Py_ssize_t arc) noexcept nogil:
+    cdef Py_ssize_t arm = self.arcs.arm[arc]
+    self.met_in[arm] = self.trials
+    if not self.is_in[arm]:
+        self.own[self.n_own] = arm
+        self.n_own += 1
+
+
+cdef inline double draw_arm(PathLease self, Rng* rng, Py_ssize_t arm, Py_ssize_t rung) noexcept nogil:
+    cdef double price = self.tilts.draw(rng, arm, rung, &self.means[arm])
+    ensure(
+        price >= self.tilts.ladder[rung] * self.tilts.holds[arm].way * self.means[arm] - rounding(self, rung),
+        "an envelope lies above its tilt, and its mass under its height",
+    )
+    return price
+
+
+cdef inline double rest_of_bound(PathLease self, Py_ssize_t rung) noexcept nogil:
+    """The logarithm of this rung's bound on the chance that the lacked arms' gains come to no more than the lead."""
+    cdef Py_ssize_t i
+    cdef double total = self.tilts.ladder[rung] * self.lead
+    for i in range(self.n_lacked):
+        total += self.tilts.heights[self.lacked[i], rung]
+    return total
+
+
+cdef inline double rounding(PathLease self, Py_ssize_t rung) noexcept nogil:
+    return 1e-9 + self.tilts.ladder[rung] * self.margin
+
+
+cdef void check_heights(PathLease self) noexcept nogil:
+    cdef Py_ssize_t i, arm, rung
+    cdef Evidence own
+    for i in range(self.used.shape[0]):
+        arm = self.used[i]
+        own = self.tilts.evidence(arm)
+        ensure(fence_now(self.tilts.holds + arm, &own).slack >= -1e-14 * fabs(own.total), "sure plays keep to a fence")
+        for rung in range(1 + self.trials % 8, self.n_rungs, 8):
+            ensure(
+                min(self.tilts.log_mass(arm, rung, &own), HUGE) <= self.tilts.heights[arm, rung] + rounding(self, rung),
+                "a height bounds its arm's mass throughout its lease",
+            )
