@@ -1,6 +1,7 @@
 """Every policy that keeps a joint Gaussian, against the posterior in closed form and the obvious loop."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -87,12 +88,13 @@ def test_indices_that_differ_only_by_rounding_share_the_rounds(policy):
     assert_frequencies(tally(agent, 600, mask=[1, 1, 0, 1, 1, 1]), [0.5, 0.5, 0, 0, 0, 0])
 
 
-def test_linucb_follows_the_plain_loop_through_a_long_run():
+@pytest.mark.parametrize("memory", [{}, {"discount": 0.95}, {"window": 40}], ids=str)
+def test_linucb_follows_the_plain_loop_through_a_long_run(memory):
     """By then most deviations are known only by their old bounds."""
     rng = np.random.default_rng(1)
     problem = ts.LinearProblem(rng.normal(size=(40, 5)), ts.GaussianPrior(5, sd=3))
-    result = ts.simulate(problem, rng.normal(size=5) / 3, 400, policy=ts.LinUCB(2), record="rounds", seed=0)
-    model = JointModel(problem)
+    policy, model = remembering(ts.LinUCB(2), memory), JointModel(problem, **memory)
+    result = ts.simulate(problem, rng.normal(size=5) / 3, 150, policy=policy, record="rounds", seed=0)
     for action, observation in zip(result.actions[0], result.observations[0], strict=True):
         assert model.indices(2).argmax() == action
         model.learn(action, observation)
@@ -166,6 +168,23 @@ def test_a_spread_of_combinations_runs_and_is_kept(seed, tmp_path):
     loaded = ts.load(tmp_path / "result.tsfast")
     again = ts.simulate(loaded.problem, "prior", 30, policy=loaded.policy, runs=3, seed=seed, workers=2, **options)
     assert_same_arrays(result, again)
+
+
+@pytest.mark.parametrize(
+    ("policy", "stop"),
+    [(ts.LinUCB(), ts.ChanceOfBest(0.9)), (ts.Forgetting(ts.BayesUCB(), discount=0.9), ts.Chernoff(0.1))],
+    ids=str,
+)
+def test_memory_is_linear_in_the_features(policy, stop):
+    features = np.random.default_rng(0).normal(size=(3000, 30))
+    tracemalloc.start()
+    try:
+        problem = ts.LinearProblem(features, ts.GaussianPrior(30))
+        ts.simulate(problem, "prior", 3, policy=policy, stop=stop, seed=0, workers=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert features.nbytes < peak < 12 * features.nbytes  # a matrix over the actions would be 100 times
 
 
 def test_linear_thompson_supposes_a_prior_on_theta():

@@ -137,6 +137,10 @@ class LinearPrior(Prior):
     def n_arms(self) -> int:
         return len(self.features)
 
+    @classmethod
+    def _rebuild(cls, arguments: dict[str, Any]) -> LinearPrior:
+        raise ValueError("only a LinearProblem makes a LinearPrior, from features that it has checked")
+
 
 def check_means(name: str, value: Any, ndim: int | None = None) -> Floats:
     means = checks.reals(name, containers.one_each(name, value), ndim)

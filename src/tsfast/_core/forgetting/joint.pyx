@@ -160,7 +160,6 @@ cdef class ForgetfulUpper(UpperKernel):
         cdef double* column
         cdef double pivot
         factor(self.joint)
-        self.bounds[:] = INFINITY  # variances rise as evidence goes
         for j in range(n):
             column, pivot = &self.payoffs.belief.columns[j, 0], self.joint.root[j, j]
             for i in range(j):
@@ -172,8 +171,14 @@ cdef class ForgetfulUpper(UpperKernel):
         solve(self.joint, &self.payoffs.belief.centre[0], n)
 
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
-        cdef double discount = self.joint.ledger.discount
+        # A discount raises no variance by more than it lowers the evidence. A round that leaves a window may.
+        cdef Py_ssize_t i
+        cdef double discount = self.joint.ledger.discount, growth = pow(discount, -0.5 * count)
         self.joint.update(action, observation, count)
+        if self.joint.ledger.window and self.learnt[0] + count > self.joint.ledger.window:
+            growth = INFINITY
+        for i in range(self.n_values):
+            self.bounds[i] = self.bounds[i] * growth if growth < INFINITY else INFINITY
         if self.joint.ledger.window:
             self.learnt[0] = min(self.learnt[0] + count, <double>self.joint.ledger.window)
         else:
