@@ -7,25 +7,25 @@ import tsfast as ts
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--small", action="store_true", help="a few short runs")
-horizon, runs = (10**4, 4) if parser.parse_args().small else (10**6, 20)
+horizon, runs = (10**3, 4) if parser.parse_args().small else (10**5, 20)
 
 CATEGORIES = ["cars", "travel", "books"]
 ADS = {  # an ad's category, and the chance that it appeals to a visitor who is interested in that
-    "saloon": ("cars", 0.8),
-    "estate": ("cars", 0.8),
-    "van": ("cars", 0.4),
-    "flights": ("travel", 0.8),
-    "hotels": ("travel", 0.4),
-    "cruises": ("travel", 0.4),
-    "novels": ("books", 0.8),
-    "cookery": ("books", 0.4),
-    "atlases": ("books", 0.4),
+    "saloon": ("cars", 0.83),
+    "estate": ("cars", 0.76),
+    "van": ("cars", 0.37),
+    "flights": ("travel", 0.79),
+    "hotels": ("travel", 0.44),
+    "cruises": ("travel", 0.31),
+    "novels": ("books", 0.86),
+    "cookery": ("books", 0.47),
+    "atlases": ("books", 0.35),
 }
-INTEREST = [0.3, 0.2, 0.1]  # the chance that a visitor is interested in each category
+INTEREST = [0.287, 0.213, 0.118]  # the chance that a visitor is interested in each category
 
 # The arms are the three interests and then the nine appeals. The publisher knows none of their means.
 ARM = {name: arm for arm, name in enumerate([*CATEGORIES, *ADS])}
-prior = ts.GridPrior([[0.1, 0.2, 0.3]] * len(CATEGORIES) + [[0.4, 0.8]] * len(ADS))
+prior = ts.BetaPrior(len(ARM))
 truth = INTEREST + [appeal for _, appeal in ADS.values()]
 
 
