@@ -23,14 +23,16 @@ from ..roles.reader import CELLS
 from .engine import FilterEngine, Tuning
 
 BYTES_A_NODE = 200  # while the diagrams are merged
-LEAST_ALLOWANCE = 1500  # less would hardly make a round cheaper
+# Moves keep up with a few hundred sweeps each time the rounds double, whatever the number of units.
+FIRST_ROUNDS = 1300
+LEAST_FIRST, LEAST_LATER = 3e4, 2500  # allowances
 
 
 @register
 class DiagramFilterEngine(FilterEngine):
     serves = "a FunctionProblem or RoutingProblem under a BetaPrior or DirichletPrior"
     # Allowances are in passes over each unit's records, once every action has been played.
-    tuning = Tuning(particles=1, first=1, later=0.08, most_first=1e6, most_later=1e5)
+    tuning = Tuning(particles=1, first=1.5, later=0.08, most_first=4.5e5, most_later=3e4)
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:
@@ -40,12 +42,10 @@ class DiagramFilterEngine(FilterEngine):
         super().__init__(problem, policy)
         diagrams, tuning = self.nature.diagrams, self.tuning
         sweep = self.model(1).cost * float((diagrams.rows >= 0).sum(axis=1) @ np.diff(diagrams.first_leaf))
-        later = self.n_particles * np.clip(tuning.later * sweep, LEAST_ALLOWANCE, tuning.most_later)
-        self.allowance, self.first_allowance = (
-            self.effort * later,
-            self.effort * min(tuning.first * sweep, tuning.most_first),
-        )
-        self.first_rounds = 100 * diagrams.n_units
+        later = self.n_particles * min(max(tuning.later * sweep, LEAST_LATER), tuning.most_later)
+        first = min(max(tuning.first * sweep, LEAST_FIRST), tuning.most_first)
+        self.allowance, self.first_allowance, self.first_rounds = self.effort * later, self.effort * first, FIRST_ROUNDS
+        self.burst = 2.0 * len(self.nodes)
 
     def prepare(self) -> None:
         assert isinstance(self.problem._nature, ContinuousNature)

@@ -11,6 +11,7 @@ from tsfast._base.caller import warn
 from tsfast._base.checks import Floats
 from tsfast._policies.base import Policy, Thompson
 from tsfast._problems.base import Problem
+from tsfast._problems.discrete.nature import ContinuousNature
 
 from ..joint.propagation import suits_a_gaussian
 
@@ -19,6 +20,8 @@ from ..joint.propagation import suits_a_gaussian
 # Sums and makespans need the most: a sweep does little along their ridges.
 FEWEST_SWEEPS = {"sum": 80, "mean": 80, "totals": 8, "makespan": 50}
 FEWEST_OTHERWISE = 15
+# On decision diagrams, the more units an action reads, the more ridges there are.
+SWEEPS_A_UNIT, DIAGRAM_SWEEPS = 8, (50, 200)
 LEAST_TRAVEL = 0.2  # of a cloud that plays from tables, after each resampling
 MOST_LAGGING = 0.25  # the share of the runs that may fall short
 STRETCHES = 4  # of a survey, whose means should agree
@@ -40,6 +43,8 @@ def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray
     sweeps = diagnostics.get("late_sweeps", np.empty(0))
     feedback = getattr(problem, "feedback", "")
     fewest: float = FEWEST_SWEEPS.get(feedback, FEWEST_OTHERWISE)
+    if isinstance(problem._nature, ContinuousNature):
+        fewest = int(np.clip(SWEEPS_A_UNIT * problem._nature.diagrams.rows.shape[1], *DIAGRAM_SWEEPS))
     shortfall = "Its moves must read the whole history, and made about {:.2g} sweeps in the last half of a run"
     if "travel" in diagnostics:
         sweeps, fewest = diagnostics["travel"], LEAST_TRAVEL

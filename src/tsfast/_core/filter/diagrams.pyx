@@ -195,7 +195,8 @@ cdef class DiagramModel(Model):
         self.rows, self.owners = diagrams.rows, diagrams.owners
         self.n_units, self.row_width = diagrams.n_units, self.rows.shape[1]
         self.action_width = self.observation_width = self.most_records = 1
-        self.has_sides = self.has_modes = True
+        self.has_sides = True
+        self.has_modes = np.diff(diagrams.first_leaf).max() > 2  # a total does not say which of its terms is which
         self.cost = 12 + (diagrams.rows >= 0).sum(axis=1).mean() + 4 * len(diagrams.nodes) / len(diagrams.leaves)
 
     cdef Py_ssize_t split(
