@@ -201,7 +201,8 @@ class Agent(CompiledAgent, Saveable):
     def marginals(self) -> list[Any]:
         """The posterior of each arm's or job's mean, as a frozen `scipy.stats` distribution.
 
-        For a `LinearProblem`, or a `LikelihoodProblem` under continuous priors, that of each parameter.
+        For a `LinearProblem`, or a `LikelihoodProblem` under continuous priors, that of each parameter. Under a
+        `DirichletPrior` each arm has a list, with that of each level's chance.
 
         The particle filter estimates them, and warns if its chain was too short.
 
