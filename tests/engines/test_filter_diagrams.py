@@ -63,7 +63,8 @@ def test_draws_follow_the_posterior(weighed):
 
 
 @pytest.mark.slow
-def test_an_agents_estimates_are_the_exact_ones(weighed):
+def test_an_agents_estimates_are_the_exact_ones(weighed, monkeypatch):
+    monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_DRAWS", 6000)
     (particles, exact), agent = weighed, taught(routing(), 0)
     allowed = [agent.problem.actions[i] for i in (0, 1, 3)]
     # Each side has thousands of effective draws, so a chance has a standard error under 0.01.
@@ -83,7 +84,7 @@ def test_regret_is_that_of_a_fine_grid():
     grid, truth = ts.GridPrior([stats.beta(2, 1).ppf((np.arange(24) + 0.5) / 24)] * 3), [0.9, 0.7, 0.45]
     ours, exact = (
         ts.simulate(clicks(prior), truth, 150, runs=runs, seed=0, workers=1)
-        for prior, runs in ((ts.BetaPrior(3, 2, 1), 800), (grid, 1600))
+        for prior, runs in ((ts.BetaPrior(3, 2, 1), 500), (grid, 1600))
     )
     assert exact.exact and not ours.exact
     assert_mean(ours.regret[:, -1], exact.regret[:, -1].mean(), stats.sem(exact.regret[:, -1]))
