@@ -10,7 +10,7 @@ from scipy import stats
 
 import tsfast as ts
 
-PRICES = [1, 2, 3, 4, 5]
+PRIORS = [stats.uniform(0, 4), stats.uniform(0.25, 1.25)]
 
 
 @pytest.fixture(autouse=True)
@@ -37,11 +37,21 @@ def assert_means(samples, expected):
 
 @pytest.mark.slow
 def test_regret_has_the_law_of_the_exact_engines_on_a_fine_grid():
-    grid = on_a_grid([stats.uniform(0, 4), stats.uniform(0.25, 1.25)], 60)
+    grid = on_a_grid(PRIORS, 60)
     exact = ts.simulate(pricing(grid), [2.1, 0.8], 300, runs=1000, seed=0, workers=1)
     found = ts.simulate(pricing(), [2.1, 0.8], 300, policy=ts.Thompson(particles=128), runs=150, seed=0)
     assert exact.exact and not found.exact
     assert_same_law(found.regret[:, -1], exact.regret[:, -1])
+
+
+@pytest.mark.slow
+def test_runs_stop_when_the_fine_grids_do():
+    options = {"policy": ts.UCB1(), "stop": ts.ChanceOfBest(0.6), "batch": 5, "seed": 0, "workers": 1}
+    exact = ts.simulate(pricing(on_a_grid(PRIORS, 40)), [1, 1.2], 500, runs=300, **options)
+    found = ts.simulate(pricing(), [1, 1.2], 500, runs=80, **options)
+    assert exact.exact and not found.exact and found.stopped.mean() > 0.9
+    assert_same_law(found.stopped_at, exact.stopped_at)
+    assert_same_law(found.recommended, exact.recommended)
 
 
 def product(thetas, action):
@@ -77,7 +87,7 @@ def test_the_posterior_is_the_fine_grids_however_long_the_particles_move(name):
 
 def test_selections_means_and_chances_are_the_fine_grids():
     rounds, mask = [(3, 1, 4), (3, 0, 6), (5, 0, 3)], [True, False, True, True, False]
-    exact = taught(pricing(on_a_grid([stats.uniform(0, 4), stats.uniform(0.25, 1.25)], 200)), rounds)
+    exact = taught(pricing(on_a_grid(PRIORS, 200)), rounds)
     agents = [taught(pricing(), rounds[:1], seed) for seed in range(16)]
     for agent in agents:
         agent.select()
@@ -141,7 +151,7 @@ def test_the_function_is_called_seldom_and_no_more_often_as_the_run_goes_on():
         sizes.clear()
         ts.simulate(pricing(likelihood=counted), [2.1, 0.8], horizon, seed=0)
         calls.append(len(sizes) / horizon)
-    assert 0.1 > calls[0] > calls[1] > calls[2] > len(PRICES) / 512 and np.median(sizes) > 400
+    assert 0.1 > calls[0] > calls[1] > calls[2] > 5 / 512 and np.median(sizes) > 400
 
 
 def test_it_warns_when_the_particles_cannot_move():

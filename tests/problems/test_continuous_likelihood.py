@@ -71,6 +71,7 @@ def test_what_needs_a_finite_prior_is_refused():
         (lambda: ts.Agent(problem, ts.Thompson(particles=2)), "between 16 and"),
         (lambda: ts.Agent(pricing(memory_limit=10**4)), "fewer particles"),
         (lambda: ts.simulate(problem, [1, 2, 3], 9), r"one θ, of shape \(2,\)"),
+        (lambda: ts.simulate(problem, TRUTH, 9, stop=ts.ChanceOfBest(0.9999)), "at most 0.999"),
         (lambda: ts.analyze(problem, TRUTH), "not a finite prior"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -78,14 +79,15 @@ def test_what_needs_a_finite_prior_is_refused():
 
 
 @pytest.mark.parametrize(
-    "prior", [stats.gamma(0.3, scale=2), stats.t(1, 5), stats.beta(a=0.2, b=0.4), Ramp(a=0, b=1)(loc=1)]
+    "prior",
+    [stats.gamma(0.3, scale=2), stats.t(1, 5), stats.foldnorm(1), stats.beta(a=0.2, b=0.4), Ramp(a=0, b=1)(loc=1)],
 )
 def test_truths_and_the_table_follow_the_prior(prior):
     problem = ts.LikelihoodProblem([prior], [0], lambda thetas, _: coin(0.5 + 0 * thetas[:, 0]), [0, 1])
     truths = ts.simulate(pickle.loads(pickle.dumps(problem)), "prior", 1, policy=ts.UCB1(), runs=300, seed=0).truths
     assert stats.kstest(truths[:, 0], prior.cdf).pvalue > LEVEL
     quantiles = Distribution.of(prior).quantiles
-    assert prior.cdf(quantiles) == pytest.approx(special.ndtr(SCORES), abs=1e-6)
+    assert prior.cdf(quantiles) == pytest.approx(special.ndtr(SCORES), abs=1e-4)
     assert prior.support()[0] < quantiles[0] and quantiles[-1] < prior.support()[1]
 
 

@@ -9,6 +9,7 @@ from tsfast._base import checks
 from tsfast._core.base.kernel import Store
 from tsfast._core.runs.measures import ChanceRule, ChernoffRule, Rule
 from tsfast._engines import Engine, engine_for
+from tsfast._engines.filtering.tabled import TabledFilterEngine
 from tsfast._engines.independent import GaussianEngine
 from tsfast._engines.joint import payoffs
 from tsfast._engines.joint.thompson import GaussianSumEngine, JointEngine
@@ -40,7 +41,8 @@ class ChanceOfBest(StoppingRule):
     nothing: where actions are equal, most runs would stop sooner or later.
 
     Where Gaussian rewards are correlated, as in a `LinearProblem`, no formula gives the chance of one of three or more
-    actions. It is then estimated, with a standard error of 1% of 1 - `level`, and the result is not `exact`.
+    actions. It is then estimated, with a standard error of 1% of 1 - `level`, and the result is not `exact`. So it is
+    for a `LikelihoodProblem` under continuous priors, from particles, where the error is about 10% of 1 - `level`.
 
     Args:
         level: Strictly between 0 and 1.
@@ -60,18 +62,22 @@ class ChanceOfBest(StoppingRule):
         object.__setattr__(self, "level", checks.fraction("level", self.level))
 
     def _is_exact(self, problem: Problem) -> bool:
-        return not isinstance(_observing(problem), JointEngine) or problem.n_actions <= 2
+        engine = _observing(problem)
+        return engine.exact and (not isinstance(engine, JointEngine) or problem.n_actions <= 2)
 
     def _recorder(self, problem: Problem, store: Store) -> Rule:
         engine = _observing(problem)
         if isinstance(engine, JointEngine) and engine.exact:
             return payoffs.chance_rule(engine, self.level, store)
+        if isinstance(engine, TabledFilterEngine):
+            return engine.chance_rule(self.level, store)
         observer = engine.kernel()
         if (chances := engine.chances(observer)) is None:
             raise ValueError(
                 f"ChanceOfBest needs each action's exact chance of being best, and under {engine.name} no formula "
                 f"gives that for {problem!r}. It does for a finite prior that can be listed, and for up to 20,000 "
-                "subsets of arms that are each seen. For any listed actions over Gaussian arms it is estimated"
+                "subsets of arms that are each seen. For any listed actions over Gaussian arms, and for a "
+                "LikelihoodProblem, it is estimated"
             )
         return ChanceRule(observer, chances, problem._codec.vectors(), self.level, store)
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from tsfast._base import checks, equality, memory
 from tsfast._base.checks import Floats, frozen
+from tsfast._core.base.kernel import Store
 from tsfast._core.base.world import MovableTableWorld, World
 from tsfast._core.filter.tabled import TabledKernel
+from tsfast._core.runs.chances import AskedChances
+from tsfast._core.runs.measures import ChanceRule
 from tsfast._policies.base import Thompson
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
@@ -25,6 +29,7 @@ FEWEST, FEWEST_FOR_EACH = 16, 4  # each half of the particles must span every di
 MOST_TABLE_BYTES = 2**26  # by default
 TRAVEL = 1.0  # after each resampling, in independent draws
 STEPS, STEPS_FOR_EACH = 16, 2  # the most that may be spent on it
+DISSENTERS, HIGHEST_LEVEL = 100, 0.999  # `ChanceOfBest` stops when about so many particles favour another action
 
 
 @register
@@ -75,6 +80,27 @@ class TabledFilterEngine(CloudEngine[TabledKernel]):
 
     def scratch_bytes(self) -> int:
         return self.run_bytes()
+
+    def chance_rule(self, level: float, store: Store) -> ChanceRule:
+        """`ChanceOfBest`, by a cloud of its own. It is never drawn from, so only its weights make it move."""
+        if level > HIGHEST_LEVEL:
+            raise ValueError(
+                f"on {self.problem!r} ChanceOfBest counts particles, so level must be at most {HIGHEST_LEVEL}"
+            )
+        with checks.naming(f"ChanceOfBest({level})"):
+            policy = Thompson(particles=max(self.n_particles, round(DISSENTERS / (1 - level))))
+            observer = TabledFilterEngine(self.problem, policy).kernel()
+        weights, actions = observer.store.arrays["weights"][: policy.particles], self.problem._codec.vectors()
+
+        @functools.lru_cache(maxsize=1)
+        def shares(_tabulation: int) -> Floats:
+            best = self.are_best(observer.means(), self.everything())
+            return np.ascontiguousarray(best.T / best.sum(axis=1))
+
+        def ask() -> Floats:
+            return np.einsum("ap,p", shares(observer.catch_up()), weights)
+
+        return ChanceRule(observer, AskedChances(observer, actions, 0, ask), actions, level, store, draws=True)
 
     def mean_rewards(self, kernel: TabledKernel) -> Floats:
         means, weights = self.survey(kernel, "means")

@@ -45,7 +45,8 @@ class Distribution(Recipe):
         from scipy import stats
 
         family = getattr(given, "dist", given)
-        name = str(getattr(family, "name", type(family).__name__))
+        name = str(getattr(family, "name", ""))
+        name = name if hasattr(stats, name) else type(family).__name__
         kinds = {kind.__name__ for kind in type(given).__mro__}
         if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
             raise TypeError(f"{name} is not continuous: for a finite prior, give an array of its values, with weights")
@@ -79,7 +80,7 @@ class Distribution(Recipe):
     @cached_property
     def quantiles(self) -> Floats:
         """At the `SCORES`."""
-        return _tabulate(repr(self), self.frozen.ppf, self.frozen.isf) if self._given is None else self._given
+        return _named_table(self) if self._given is None else self._given
 
     def draw(self, uniforms: Floats) -> Floats:
         if self._given is None:
@@ -100,18 +101,29 @@ class Distribution(Recipe):
 def are_distributions(prior: Any) -> bool:
     """Whether a user seems to have meant some. `Distribution.of` says what is wrong with each."""
     entries = prior if isinstance(prior, list | tuple) or getattr(prior, "dtype", None) == np.dtype(object) else [prior]
-    return any(isinstance(each, Distribution) or hasattr(each, "rvs") or hasattr(each, "icdf") for each in entries)
+    return any(isinstance(each, Distribution) or hasattr(each, "rvs") or hasattr(each, "pdf") for each in entries)
+
+
+def _named_table(prior: Distribution) -> Floats:
+    """A search for each quantile can take seconds in all. SciPy's own distributions are smooth, so fewer will do."""
+    from scipy import interpolate, stats
+
+    functions = repr(prior), prior.frozen.ppf, prior.frozen.isf
+    if type(prior.frozen.dist)._ppf is not stats.rv_continuous._ppf:
+        return _tabulate(*functions)
+    few = _tabulate(*functions, SCORES[::16])
+    return frozen(np.maximum.accumulate(interpolate.pchip_interpolate(SCORES[::16], few, SCORES).clip(*few[[0, -1]])))
 
 
 def _keywords(family: Any) -> list[str]:
     return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
 
 
-def _tabulate(name: str, lower: Callable[[Any], Any], upper: Callable[[Any], Any]) -> Floats:
+def _tabulate(name: str, lower: Callable[[Any], Any], upper: Callable[[Any], Any], knots: Floats = SCORES) -> Floats:
     """The table stops short of the ends of the support, where a likelihood is often undefined."""
     from scipy import special
 
-    scores = SCORES[len(SCORES) // 2 :]
+    scores = knots[len(knots) // 2 :]
     sure = int(np.searchsorted(scores, SURE_SCORE))
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers, memory
 from tsfast._base.checks import Floats, frozen
 from tsfast._storage.code import Code, ProblemCode, by_value
+from tsfast._storage.recipe import digest
 
 from ..labels import LabelledCodec, LabelledProblem, Labels
 from ..listing.footprint import Footprint
@@ -88,10 +89,11 @@ class LikelihoodProblem(LabelledProblem):
         self._tabulate(function(self._thetas), checked, function)
 
     def _keep_function(self, prior: Any, code: Code) -> ContinuousNature:
-        priors = []
+        priors, known = [], dict[str, Distribution]()  # those that are alike share a table
         for i, entry in enumerate(containers.items("prior", prior, "a list, with a distribution for each parameter")):
             with checks.naming(f"prior[{i}]"):
-                priors.append(Distribution.of(entry))
+                read = Distribution.of(entry)
+            priors.append(known.setdefault(digest(read), read))
         self._code, self._nature = code, ContinuousNature(self._codec, priors, code, self._cache, self.memory_limit)
         return self._nature
 

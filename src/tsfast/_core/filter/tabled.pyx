@@ -63,6 +63,7 @@ cdef class TabledKernel(Kernel):
 
     # These follow from the store, and hold only while `is_tabled`.
     cdef bint is_tabled
+    cdef int64_t tabulations
     cdef double[:, :, ::1] table      # [action, observation, particle]
     cdef uint8_t[:, ::1] has_zeros    # [action, observation]
     cdef uint8_t[::1] alive           # whether a particle can explain the rounds since the renewal
@@ -106,6 +107,13 @@ cdef class TabledKernel(Kernel):
             attempt(self, RENEW, NULL, 0)
         self.store.raise_failure()
         return self.seen.work - before
+
+    def catch_up(self):
+        """Renew the cloud if its weights have spread. Returns a number that changes whenever the particles do."""
+        if is_ready(self) and is_depleted(self):
+            attempt(self, RENEW, NULL, 0)
+        self.store.raise_failure()
+        return self.tabulations
 
     def values(self):
         """`[particle, parameter]`."""
@@ -352,6 +360,7 @@ cdef int tabulate(TabledKernel self) except -1:
                 bury(self, a, y)
     weigh(self, NULL, 1)
     self.is_tabled = True
+    self.tabulations += 1
     return 0
 
 

@@ -130,17 +130,30 @@ cdef class ObservingRule(Rule):
 
 
 cdef class ChanceRule(ObservingRule):
-    """The observer's `chances` of playing `actions` are their chances of being best."""
+    """The observer's `chances` of playing `actions` are their chances of being best.
+
+    One that `draws` to estimate them has a stream for each run, or every run would have the same error.
+    """
 
     cdef Chances chances
     cdef const int64_t[:, ::1] actions
     cdef double level
+    cdef bint draws
 
-    def __init__(self, Kernel observer not None, Chances chances not None, actions, double level, Store store not None):
+    def __init__(
+        self, Kernel observer not None, Chances chances not None, actions, double level, Store store not None,
+        bint draws=False,
+    ):
         if actions.shape != (chances.weights.shape[0], observer.action_width):
             raise ValueError("the chances are not of these actions")
         ObservingRule.__init__(self, observer, store)
-        self.chances, self.actions, self.level = chances, actions, level
+        self.chances, self.actions, self.level, self.draws = chances, actions, level, draws
+
+    cdef void begin(self) noexcept nogil:
+        if self.draws:
+            with gil:
+                self.seed = np.random.SeedSequence(self.store.arrays["rng"].tolist())
+        ObservingRule.begin(self)
 
     cdef bint ends(self, int64_t rounds) noexcept nogil:
         self.is_met = favour(self) >= self.level
