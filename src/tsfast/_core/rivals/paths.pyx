@@ -45,11 +45,11 @@ cdef inline bint is_worth_a_series(double tilt, double looseness) noexcept nogil
     return looseness > 0.04 and tilt < 400
 
 
-cdef inline double incumbents_slack(PathLease self, Evidence* own, Law* law, int side) noexcept nogil:
+cdef inline double incumbents_slack(PathLease self, Evidence* own, double drift, Law* law, int side) noexcept nogil:
     """Enough for blocks of a few candidates, and more if that adds little to the bounds that weigh most."""
     cdef double block = min(max(8 / self.last_bound, 32.0), own.plays / 16)
     cdef double blind = min(1.5 * corridor(block, law.variance, law.spreads[side]), 2 * block * law.reaches[side])
-    return max(blind, own.plays * max(DRIFT * own.sd, 0.2 / (self.usual_tilt * self.length)))
+    return max(blind, drift, own.plays * 0.2 / (self.usual_tilt * self.length))
 
 
 # The last arc of a branch's beginning, and the step before it, or -1.
@@ -260,14 +260,15 @@ cdef inline void spend(PathLease self, double draws) noexcept nogil:
 cdef void choose_incumbent(PathLease self) noexcept nogil:
     """The best action for the centres. This also sets the margin, and a new ladder if one is needed."""
     cdef Py_ssize_t i, arm
-    cdef double widest = 0, largest = 0, width = self.incumbent.shape[0]
+    cdef double sd, widest = 0, largest = 0, width = self.incumbent.shape[0]
     cdef Evidence own
     self.gains[:] = 0
     for i in range(self.used.shape[0]):
         arm = self.used[i]
         own = self.tilts.evidence(arm)
         self.gains[arm], self.is_in[arm] = self.kernel.optimiser.sign * own.centre, False
-        widest, largest = max(widest, own.sd), max(largest, fabs(own.centre) + 4 * own.sd)
+        sd = self.tilts.spread(arm, &own)
+        widest, largest = max(widest, sd), max(largest, fabs(own.centre) + 4 * sd)
     self.kernel.optimiser.best(NULL, &self.gains[0], &self.incumbent[0])
     self.length = length_of(&self.incumbent[0], self.incumbent.shape[0])
     for i in range(self.length):
@@ -306,10 +307,10 @@ cdef void hold_arms(PathLease self, ArmWorld world) noexcept nogil:
         arm = self.used[i]
         own, hold, heights = self.tilts.evidence(arm), self.tilts.holds + arm, &self.tilts.heights[arm, 0]
         way = self.kernel.optimiser.sign * (1 - 2 * self.is_in[arm])
-        is_kept, slack = own.plays == hold.plays, DRIFT * own.sd * own.plays
+        is_kept, slack = own.plays == hold.plays, DRIFT * self.tilts.spread(arm, &own) * own.plays
         if self.is_in[arm]:
             law = world.family.law(arm, world.means[arm])
-            slack, left = incumbents_slack(self, &own, &law, side_of(way)), fence_now(hold, &own).slack
+            slack, left = incumbents_slack(self, &own, slack, &law, side_of(way)), fence_now(hold, &own).slack
             is_kept = 0.5 * slack < left < 2 * slack and own.plays < 1.25 * hold.plays
         if not (is_kept and hold.way == way):
             self.tilts.grant(arm, way, slack, not self.is_in[arm])

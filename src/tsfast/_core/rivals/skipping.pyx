@@ -19,7 +19,8 @@ from tsfast._core.base.world cimport ARMS, World
 cdef double SHARE = 1.0 / 40     # of the plain rounds' work, for leases that fail
 cdef double MOST_BOUND = 0.5
 cdef double RENEWAL = 3          # a lease is renewed once its rounds have cost this many times what it did
-cdef double PATIENCE = 1.0 / 16  # after a refusal the rounds grow by this share; and credit is kept to it
+cdef double PATIENCE = 1.0 / 16  # after a refusal it waits this share of the rounds since a lease last held
+cdef double SAVINGS = 64         # credit is kept to so many grants' work, so that leases soon stop once they do not pay
 cdef Py_ssize_t STEPS = 512      # `skip` returns after so many candidates and blocks, so that a run can be stopped
 
 
@@ -57,8 +58,8 @@ cdef class SkippingKernel(Wrapper):
     cdef bint inner_skips, inner_promised
     cdef double hazard
     cdef int64_t rounds, asks_at  # learnt so far; and before which no lease is sought
-    cdef int64_t granted_at
-    cdef double credit
+    cdef int64_t granted_at, held_at
+    cdef double credit, most_credit
     cdef double allowance         # the work left before the lease is renewed
     cdef int64_t[::1] action
     cdef double[::1] observation
@@ -82,7 +83,8 @@ cdef class SkippingKernel(Wrapper):
         return np.array(self.lease.incumbent), self.lease.bound, np.asarray(actions[:n])
 
     cdef bint rebuild(self) noexcept nogil:
-        self.holds, self.rounds, self.asks_at, self.credit, self.lease.work = False, 0, 0, -self.lease.first_work, 0
+        self.holds, self.rounds, self.asks_at, self.held_at, self.lease.work = False, 0, 0, 0, 0
+        self.credit, self.most_credit = -self.lease.first_work, SAVINGS * self.lease.first_work
         self.lease.restart()
         return self.inner.rebuild()
 
@@ -102,7 +104,8 @@ cdef class SkippingKernel(Wrapper):
         return world.offer == ARMS
 
     cdef void meet(self, World world) noexcept nogil:
-        self.holds = False
+        if self.holds:
+            self.holds, self.held_at = False, self.rounds
         if self.inner_skips:
             self.inner.meet(world)
 
@@ -169,7 +172,7 @@ cdef inline void catch_up(SkippingKernel self, World world, int64_t plays) noexc
 
 cdef inline double charge(SkippingKernel self) noexcept nogil:
     cdef double work = self.lease.work
-    self.credit, self.lease.work = min(self.credit - work, PATIENCE * self.rounds), 0
+    self.credit, self.lease.work = min(self.credit - work, self.most_credit), 0
     return work
 
 
@@ -177,7 +180,7 @@ cdef int64_t cover(SkippingKernel self, ArmWorld world, int64_t fewest) noexcept
     """The sure plays of a lease that has so many, which is renewed if need be. -1 if there is none."""
     cdef int64_t sure
     if self.holds:
-        sure = self.lease.sure_plays(world)
+        sure, self.held_at = self.lease.sure_plays(world), self.rounds
         self.allowance -= charge(self)
         if sure >= fewest and (self.allowance > 0 or self.rounds == self.granted_at):
             return sure
@@ -187,9 +190,10 @@ cdef int64_t cover(SkippingKernel self, ArmWorld world, int64_t fewest) noexcept
     self.holds = self.lease.grant(world, self.rounds, self.credit + self.lease.first_work)
     self.holds &= self.lease.bound < MOST_BOUND and self.lease.bound * self.lease.trial_work < 1
     sure = self.lease.sure_plays(world) if self.holds else -1
+    self.most_credit = SAVINGS * max(self.lease.first_work, self.lease.work)
     self.allowance, self.granted_at = RENEWAL * charge(self), self.rounds
     if sure < fewest:
-        self.holds, self.asks_at = False, self.rounds + <int64_t>(PATIENCE * self.rounds) + 1
+        self.holds, self.asks_at = False, self.rounds + <int64_t>(PATIENCE * (self.rounds - self.held_at)) + 1
         return -1
     self.hazard = -log1p(-self.lease.bound)
     return sure

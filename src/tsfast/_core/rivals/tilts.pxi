@@ -15,22 +15,24 @@ cdef double LEFT_OUT = 80  # where a mean has no envelope, draws as rare as exp(
 cdef struct Evidence:
     double plays, total
     double reaches[2]  # by side: how far the total could move before the posterior is no distribution
-    double centre, sd
+    double centre
 
 # An arm's lease. Its fence (marginals.pxd) had this slack when the arm had these plays and this total.
 cdef struct Hold:
     Fence fence
     double plays, total
     double way  # or 0 if there is no lease
+    Py_ssize_t last_rung  # the last `thinning` was for this rung, and these plays
+    double last_plays, last_thinning
 
 
 cdef inline int side_of(double way) noexcept nogil:
     return ABOVE if way > 0 else BELOW
 
 
-cdef inline Evidence evidence_of(double plays, double total, double below, double above, double sd) noexcept nogil:
+cdef inline Evidence evidence_of(double plays, double total, double below, double above) noexcept nogil:
     cdef Evidence evidence
-    evidence.plays, evidence.total, evidence.centre, evidence.sd = plays, total, total / plays, sd
+    evidence.plays, evidence.total, evidence.centre = plays, total, total / plays
     evidence.reaches[BELOW], evidence.reaches[ABOVE] = below, above
     return evidence
 
@@ -65,9 +67,13 @@ cdef class Tilts:
         self.holds = <Hold*>&self.room[0, 0]
 
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
-        return evidence_of(1, 0, 0, 0, 0)
+        return evidence_of(1, 0, 0, 0)
 
-    cdef double knot(self, double way, double tilt, Evidence* worst) noexcept nogil:
+    cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
+        """About the posterior's standard deviation. It sets only the speed."""
+        return 0
+
+    cdef double knot(self, Py_ssize_t arm, double way, double tilt, Evidence* worst) noexcept nogil:
         return 0
 
     cdef double log_mass(self, Py_ssize_t arm, Py_ssize_t rung, Evidence* own) noexcept nogil:
@@ -86,12 +92,12 @@ cdef class Tilts:
         cdef Evidence worst = self.evidence(arm)
         slack = min(slack, worst.reaches[side] / 4)
         worst.centre = (worst.total + way * slack) / worst.plays
-        self.holds[arm] = Hold(Fence(0, 0, worst.centre, slack), worst.plays, worst.total, way)
+        self.holds[arm] = Hold(Fence(0, 0, worst.centre, slack), worst.plays, worst.total, way, 0, 0, 0)
         worst.total += way * slack
         worst.reaches[side] -= slack
         worst.reaches[1 - side] += slack
         for rung in range(1, self.n_rungs):
-            self.knots[arm, rung] = self.knot(way, self.ladder[rung], &worst)
+            self.knots[arm, rung] = self.knot(arm, way, self.ladder[rung], &worst)
             self.heights[arm, rung] = min(self.height(arm, rung, &worst), HUGE)
         self.work += self.n_rungs
 
@@ -108,11 +114,19 @@ cdef inline Fence fence_now(Hold* hold, Evidence* own) noexcept nogil:
 
 cdef inline double thinning(Tilts self, Py_ssize_t arm, Py_ssize_t rung, Evidence* own) noexcept nogil:
     """The part of a price that takes the height down to the present mass."""
-    return self.heights[arm, rung] - self.log_mass(arm, rung, own)
+    cdef Hold* hold = self.holds + arm
+    if rung != hold.last_rung or own.plays != hold.last_plays:
+        hold.last_rung, hold.last_plays = rung, own.plays
+        hold.last_thinning = self.heights[arm, rung] - self.log_mass(arm, rung, own)
+    return hold.last_thinning
 
 
 cdef class NormalTilts(Tilts):
-    """The envelope is exp(λ v). If the optimiser `clips`, a negative cost counts as 0, so a cost's is 1 more."""
+    """The envelope is exp(knot × mean), and the knot is λ times the way.
+
+    If the optimiser `clips`, a negative cost counts as 0. Then the envelope is 1 more on the way up, and on the way
+    down any lesser tilt serves.
+    """
 
     cdef const double[::1] noise
     cdef bint clips
@@ -124,27 +138,36 @@ cdef class NormalTilts(Tilts):
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
         cdef Posterior own = self.marginals.describe(arm)
         cdef double plays = (self.noise[arm] / own.second) * (self.noise[arm] / own.second)
-        return evidence_of(plays, plays * own.first, INFINITY, INFINITY, own.second)
+        return evidence_of(plays, plays * own.first, INFINITY, INFINITY)
+
+    cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
+        return self.noise[arm] / sqrt(own.plays)
+
+    cdef double knot(self, Py_ssize_t arm, double way, double tilt, Evidence* worst) noexcept nogil:
+        if self.clips and way < 0:
+            return -min(tilt, max(worst.total, 0.0) / self.noise[arm] / self.noise[arm])
+        return way * tilt
 
     cdef double log_mass(self, Py_ssize_t arm, Py_ssize_t rung, Evidence* own) noexcept nogil:
-        cdef double tilt = self.holds[arm].way * self.ladder[rung], mass = normal_log_mass(tilt, own)
+        cdef double tilt = self.knots[arm, rung], mass = normal_log_mass(self, arm, tilt, own)
         return softplus(mass) if self.clips and tilt > 0 else mass
 
     cdef double draw(self, Rng* rng, Py_ssize_t arm, Py_ssize_t rung, double* mean) noexcept nogil:
         cdef Evidence own = self.evidence(arm)
-        cdef double tilt = self.holds[arm].way * self.ladder[rung]
+        cdef double tilt = self.knots[arm, rung]
         cdef bint is_mixed = self.clips and tilt > 0
-        mean[0] = own.centre + own.sd * normal(rng)
-        if not is_mixed or exponential(rng) < softplus(normal_log_mass(tilt, &own)):
-            mean[0] += tilt * own.sd * own.sd
+        cdef double sd = self.marginals.describe(arm).second
+        mean[0] = own.centre + sd * normal(rng)
+        if not is_mixed or exponential(rng) < softplus(normal_log_mass(self, arm, tilt, &own)):
+            mean[0] += tilt * sd * sd
         cdef double price = softplus(tilt * mean[0]) if is_mixed else tilt * mean[0]
         if self.clips:
             mean[0] = max(mean[0], 0.0)
         return price + thinning(self, arm, rung, &own)
 
 
-cdef inline double normal_log_mass(double tilt, Evidence* own) noexcept nogil:
-    return tilt * (own.centre + 0.5 * (tilt * own.sd) * own.sd)
+cdef inline double normal_log_mass(NormalTilts self, Py_ssize_t arm, double tilt, Evidence* own) noexcept nogil:
+    return tilt * (own.centre + 0.5 * (tilt * self.noise[arm]) * self.noise[arm] / own.plays)
 
 
 cdef class PoissonTilts(Tilts):
@@ -152,7 +175,10 @@ cdef class PoissonTilts(Tilts):
 
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
         cdef Posterior own = self.marginals.describe(arm)
-        return evidence_of(own.second, own.first, own.first, INFINITY, sqrt(own.first) / own.second)
+        return evidence_of(own.second, own.first, own.first, INFINITY)
+
+    cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
+        return sqrt(own.total) / own.plays
 
     cdef double log_mass(self, Py_ssize_t arm, Py_ssize_t rung, Evidence* own) noexcept nogil:
         cdef double share = self.holds[arm].way * self.ladder[rung] / own.plays
@@ -174,10 +200,12 @@ cdef class BetaTilts(Tilts):
 
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
         cdef Posterior own = self.marginals.describe(arm)
-        cdef double a = own.first, b = own.second, n = a + b
-        return evidence_of(n, a, a, b, sqrt(a / n * b / n / (n + 1)))
+        return evidence_of(own.first + own.second, own.first, own.first, own.second)
 
-    cdef double knot(self, double way, double tilt, Evidence* worst) noexcept nogil:
+    cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
+        return sqrt(own.centre * own.reaches[ABOVE] / own.plays / (own.plays + 1))
+
+    cdef double knot(self, Py_ssize_t arm, double way, double tilt, Evidence* worst) noexcept nogil:
         cdef double a = worst.reaches[1 - side_of(way)], b = worst.reaches[side_of(way)], n = worst.plays
         cdef double rest = 2 * b / (n + tilt + sqrt((tilt - b + a) * (tilt - b + a) + 4 * a * b))  # of the tilted mean
         if is_worth_a_series(tilt, tilt * (1 - rest) * (1 - rest) / a):
@@ -241,9 +269,12 @@ cdef class DurationTilts(Tilts):
 
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
         cdef Posterior own = self.marginals.describe(arm)
-        return evidence_of(own.first, own.second, own.second, INFINITY, own.second / own.first / sqrt(own.first))
+        return evidence_of(own.first, own.second, own.second, INFINITY)
 
-    cdef double knot(self, double way, double tilt, Evidence* worst) noexcept nogil:
+    cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
+        return own.centre / sqrt(own.plays)
+
+    cdef double knot(self, Py_ssize_t arm, double way, double tilt, Evidence* worst) noexcept nogil:
         cdef double n = worst.plays, pull = tilt * worst.total
         self.work += 3
         if way > 0:
@@ -289,21 +320,24 @@ cdef class LevelTilts(Tilts):
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
         cdef Posterior own = self.marginals.describe(arm)
         cdef Py_ssize_t k
-        cdef double hits = (<BernoulliMarginals>self.marginals).counts[arm, 1], least = 1, most = 0
-        cdef Evidence evidence = evidence_of(hits + (<BernoulliMarginals>self.marginals).counts[arm, 0], hits, 0, 0, 0)
+        cdef const int64_t* counts = &(<BernoulliMarginals>self.marginals).counts[arm, 0]
+        cdef Evidence evidence = evidence_of(counts[0] + counts[1], counts[1], 0, 0)
         evidence.centre = 0
         for k in range(own.n_levels):
             evidence.centre += own.weights[k] / own.first * own.keys[k]
-            least, most = min(least, own.keys[k]), max(most, own.keys[k])
-        evidence.sd = (most - least) / 4  # levels far out in the tail set the tilt that is needed, not the spread
         return evidence
+
+    cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
+        """Levels far out in the tail set the tilt that is needed, however sure the posterior is."""
+        cdef Posterior levels = self.marginals.describe(arm)
+        return (highest(&levels, 1) + highest(&levels, -1)) / 4
 
     cdef void grant(self, Py_ssize_t arm, double way, double slack, bint is_idle) noexcept nogil:
         cdef Py_ssize_t rung, n_levels = self.marginals.describe(arm).n_levels
         cdef Evidence own = self.evidence(arm)
         cdef Hold* hold = self.holds + arm
         cdef Aim aim = aim_at(exp(-2 * LEFT_OUT), 1, 1)  # so that a level has further to rise than any corridor allows
-        hold[0] = Hold(Fence(NAN, 0, 0.5 - 1.5 * way, 0), own.plays, own.total, way)  # any play spends it
+        hold[0] = Hold(Fence(NAN, 0, 0.5 - 1.5 * way, 0), own.plays, own.total, way, 0, 0, 0)  # any play spends it
         if not is_idle:
             hold.fence.cut = self.marginals.cut(arm, side_of(way), &aim)
             aim.risk = exp(-LEFT_OUT - 1) / n_levels
