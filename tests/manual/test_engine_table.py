@@ -67,7 +67,9 @@ ROWS = {
     "other finite prior": cases(
         THOMPSON, pairs(GRID, "max"), pairs(GRID, "sum"), TABLE, (ts.Bandit(ts.ParticlePrior([MEANS])), MEANS)
     ),
-    "Sums under a `GaussianPrior`": cases(THOMPSON, pairs(GAUSSIAN, "sum"), pairs(GAUSSIAN, "mean")),
+    "Sums under a `GaussianPrior`": cases(
+        THOMPSON, pairs(GAUSSIAN, "sum"), pairs(GAUSSIAN, "mean"), LINEAR, CORRELATED
+    ),
     "Sums under a `BetaPrior`": cases(THOMPSON, pairs(BETA, "sum", costs=True), graph(PATHS, "sum"), beta_sums(4, 13)),
     "Other sums": cases(THOMPSON, pairs(BETA, "max"), beta_sums(3, 13), beta_sums(4, 12), beta_sums(4, 13, a=0.4)),
     "Scheduling under a `GammaPrior`": cases(THOMPSON, JOBS),
@@ -76,7 +78,7 @@ ROWS = {
     "Subsets under a `BetaPrior`": cases(PARTICLES, pairs(BETA, "full"), pairs(BETA, "mean")),
     "grid of any size": cases(PARTICLES, pairs(GRID, "max"), JOBS, ROUTING),
     "`LinearThompson` | Each arm": cases([ts.LinearThompson()], BANDIT, pairs(BETA, "full")),
-    "| Sums |": cases([ts.LinearThompson()], pairs(BETA, "sum")),
+    "| Sums, or": cases([ts.LinearThompson()], pairs(BETA, "sum"), LINEAR),
     "`BetaThompson`": cases([ts.BetaThompson()], BANDIT, TABLE, pairs(GRID, "sum")),
     "Any other | Independent": cases([ts.BetaThompson(**CLIPPED)], UNBOUNDED[0], JOBS, CASCADE),
     "`UCB1`": cases([ts.UCB1(), ts.KLUCB(), ts.MOSS(), MONOTONE], BANDIT, TABLE, pairs(BETA, "sum")),

@@ -47,7 +47,7 @@ def _has_usual_shapes(prior: BetaPrior) -> bool:
 class PropagationEngine(JointEngine):
     name = "Thompson sampling on a Gaussian approximation"
     serves, resort = "a BetaPrior with sum or mean feedback", Resort.SKETCHING
-    exact, has_diagnostics = False, True
+    exact, can_skip, has_diagnostics = False, False, True
 
     @classmethod
     def takes(cls, policy: Policy) -> bool:

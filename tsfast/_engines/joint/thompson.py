@@ -11,6 +11,7 @@ from tsfast._base.checks import Floats, Ints
 from tsfast._core.linear import gaussian
 from tsfast._core.linear.features import FeatureKernel, Features
 from tsfast._core.linear.gaussian import LinearKernel
+from tsfast._core.rivals.skipping import Lease
 from tsfast._policies.base import LinearThompson, Policy
 from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
@@ -19,6 +20,7 @@ from tsfast._problems.priors.gaussian import GaussianPrior, LinearPrior
 from ..optimising import ArmEngine
 from ..registry import register
 from ..roles.simulator import Slowness
+from . import leasing
 
 MOST_ARMS = 10_000  # beyond it, one round would hold off Ctrl-C
 FLATTEST = 1e9  # sd / noise. Beyond it, rounding in the arms that are still unknown would pass for evidence.
@@ -32,7 +34,6 @@ def sees_sums(problem: Problem) -> bool:
 class JointEngine(ArmEngine[Any]):
     """A kernel's `belief` is the Gaussian, which has `dimension` entries."""
 
-    can_skip = False
     entries = "arms"
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
@@ -48,10 +49,15 @@ class JointEngine(ArmEngine[Any]):
 
     @property
     def slowness(self) -> Slowness:
+        if self.can_skip:
+            return Slowness("its choice of action has not settled, or the actions are too many to list")
         return Slowness("a joint Gaussian is updated in every round, at a cost of the square of the number of arms")
 
     def run_bytes(self) -> int:
-        return gaussian.bytes_needed(self.dimension)
+        return gaussian.bytes_needed(self.dimension) + self.can_skip * leasing.bytes_needed(self.arms, self.dimension)
+
+    def lease(self, kernel: Any, horizon: int) -> Lease | None:
+        return leasing.lease_for(self.problem, kernel, horizon)
 
     def mean_rewards(self, kernel: LinearKernel) -> Floats:
         return self.arms.shared_optimiser.sign * kernel.belief.moments()[0]

@@ -82,6 +82,8 @@ class OverArms(Challengers):
         if isinstance(engine, GridEngine):
             worths = engine.means[engine.keys.astype(np.int64)] if engine.is_matroid and not are_swaps else engine.keys
             return Levels(differences, kernel.marginals, engine.first, worths)
+        if isinstance(engine, FeatureEngine):
+            return HalfSpaces(differences, kernel.belief, engine.features)
         if is_normal:
             return HalfSpaces(differences, kernel.belief if isinstance(engine, JointEngine) else kernel.marginals)
         return (Pairs if are_swaps else Sums)(differences, kernel.marginals)
@@ -202,7 +204,7 @@ class OverDurations(OverParticles):
 
 
 def challengers_for(engine: Engine[Any]) -> Challengers:
-    if isinstance(engine, MarginalsEngine | JointEngine) and not isinstance(engine, FeatureEngine):
+    if isinstance(engine, MarginalsEngine | JointEngine):
         return OverArms(engine)
     if isinstance(engine, ListedEngine):
         return OverTables(engine)

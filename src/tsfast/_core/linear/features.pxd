@@ -3,6 +3,7 @@
 from libc.stdint cimport int32_t
 
 from tsfast._core.base.kernel cimport Kernel
+from tsfast._core.base.rng cimport Rng
 from tsfast._core.linear.gaussian cimport Gaussian
 
 
@@ -23,4 +24,5 @@ cdef class FeatureKernel(Kernel):
     cdef float[::1] weights
     cdef int32_t[::1] scores
 
-    cdef Py_ssize_t best(self, const double* theta) noexcept nogil
+    # `rng` breaks ties. With NULL the first wins.
+    cdef Py_ssize_t best(self, Rng* rng, const double* theta) noexcept nogil

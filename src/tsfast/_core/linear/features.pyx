@@ -56,12 +56,15 @@ cdef class FeatureKernel(Kernel):
         self.theta, self.weights = np.zeros(features.width), np.zeros(features.width, np.float32)
         self.scores = np.zeros(whole_blocks(features.n_actions), np.int32)
 
+    def matrix(self):
+        return np.asarray(self.features.rows)
+
     cdef bint rebuild(self) noexcept nogil:
         return self.belief.rebuild()
 
     cdef void select(self, int64_t* action) noexcept nogil:
         self.belief.draw(self.rng, &self.theta[0])
-        action[0] = self.best(&self.theta[0])
+        action[0] = self.best(self.rng if self.breaks_ties else NULL, &self.theta[0])
 
     cdef void draw_values(self, double* values) noexcept nogil:
         cdef Py_ssize_t i
@@ -73,7 +76,7 @@ cdef class FeatureKernel(Kernel):
         cdef double precision = count / self.noise
         self.belief.observe_vector(&self.features.rows[action[0], 0], precision, precision * observation[0])
 
-    cdef Py_ssize_t best(self, const double* theta) noexcept nogil:
+    cdef Py_ssize_t best(self, Rng* rng, const double* theta) noexcept nogil:
         cdef Py_ssize_t i, found, tied = 0, width = self.features.width
         cdef const double* scales = &self.features.scales[0]
         cdef double value, most = -INFINITY, size = 0
@@ -93,6 +96,6 @@ cdef class FeatureKernel(Kernel):
             if self.scores[i] >= bar:
                 value = dot(&self.features.rows[i, 0], theta, width)
                 tied = tied + 1 if value == most else 1 if value > most else tied
-                if value > most or (value == most and self.breaks_ties and below(self.rng, tied) == 0):
+                if value > most or (value == most and rng != NULL and below(rng, tied) == 0):
                     found, most = i, value
         return max(found, 0)

@@ -1,0 +1,67 @@
+"""The leases under which Thompson sampling on a joint Gaussian skips rounds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tsfast._base import memory
+from tsfast._base.checks import Floats, Ints
+from tsfast._core.agents.choosers import ArmChooser
+from tsfast._core.linear.features import FeatureKernel
+from tsfast._core.linear.gaussian import LinearKernel
+from tsfast._core.rivals.joint import ArmLease, FeatureLease
+from tsfast._core.rivals.skipping import Lease
+from tsfast._core.rivals.trials import Differences
+from tsfast._problems.base import OverArms, Problem
+
+MOST_RIVALS = 2**21
+RIVAL_BYTES = 48
+SHORTEST = 1500  # in fewer rounds hardly any posterior settles enough to repay its leases
+ROUNDS_A_LISTING = 500  # the rounds that make it worth listing one action
+
+
+def lease_for(problem: Problem, kernel: LinearKernel | FeatureKernel, horizon: int) -> Lease | None:
+    """None if the rivals are too many, for memory or for so few rounds."""
+    arms = problem._arms
+    assert arms is not None
+    if horizon < SHORTEST:
+        return None
+    optimiser = arms.optimiser()
+    listed = None if optimiser.is_matroid else _listed(problem, arms, horizon)
+    if listed is None and not (optimiser.is_matroid and arms.n_arms * arms.size <= MOST_RIVALS):
+        return None
+    differences = Differences(optimiser, ArmChooser(optimiser, False), np.ones(arms.n_arms, np.uint8), listed)
+    if isinstance(kernel, LinearKernel):
+        return ArmLease(kernel, differences)
+    return FeatureLease(kernel, differences, *problem._cache.get("twins", lambda: _twins(kernel.matrix())))
+
+
+def bytes_needed(arms: OverArms, dimension: int) -> int:
+    """For a matroid's swaps, or for a list of actions if its length is known."""
+    count = arms.n_arms * arms.size if arms.shared_optimiser.is_matroid else arms.structure._count() or 0
+    return RIVAL_BYTES * count * (count <= MOST_RIVALS) + 8 * dimension * (8 + arms.size * arms.sees_each)
+
+
+def _listed(problem: Problem, arms: OverArms, horizon: int) -> Ints | None:
+    def attempt() -> Ints | None:  # remembered, since finding that they are too many can take seconds
+        try:
+            return np.ascontiguousarray(problem._codec.vectors())
+        except memory.TooLargeError:
+            return None
+
+    count = arms.structure._count() or 2 ** min(arms.n_arms // 2, 17)
+    if count > min(MOST_RIVALS, horizon / ROUNDS_A_LISTING):
+        return None
+    return problem._cache.get("listed rivals", attempt)
+
+
+def _twins(features: Floats) -> tuple[Ints, Ints]:
+    """For each row, the first that equals it, and the next or -1."""
+    first, following = np.arange(len(features)), np.full(len(features), -1)
+    latest: dict[bytes, int] = {}
+    for action, row in enumerate(features):
+        key = (row + 0.0).tobytes()  # which makes -0 into 0
+        if (before := latest.get(key)) is not None:
+            first[action], following[before] = first[before], action
+        latest[key] = action
+    return first, following
