@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+import own_models
 from cases import CASES
 from scipy import stats
 
@@ -49,6 +50,18 @@ def cases():
             yield Case(feedback, f"{n_jobs} jobs", ts.SchedulingProblem(ts.GammaPrior(n_jobs, 4, 4), 2, feedback))
     for kind, name, runs in ("function", "advertising", 200), ("function", "auction", 300), ("routing", "mesh", 300):
         yield Case(kind, name, CASES[name]()[0], runs, draws=2000)
+    for name, problem, runs in [
+        ("pricing", own_models.pricing(), 300),
+        ("rank-one", own_models.rank_one(4, 4), 100),
+        ("unimodal", own_models.unimodal(15), 150),
+        ("assortment", own_models.assortment(6, 2), 150),
+        ("reserve", own_models.reserve(12), 200),
+        ("logistic, Cauchy", own_models.logistic(4, 12, stats.cauchy()), 100),
+        ("logistic, 30", own_models.logistic(30, 40), 4),
+        ("one wave", own_models.waves(1, 15), 60),
+        ("three waves", own_models.waves(3, 20), 8),
+    ]:
+        yield Case("likelihood", name, problem, runs, draws=1024)
 
 
 def ranks(case, rounds, seed):
@@ -92,9 +105,11 @@ def row(case, rounds, work, runs, seed):
     ours, theirs = usual.regret[:, -1], harder.regret[:, -1]
     ratio = theirs.mean() / ours.mean()
     error = stats.sem(theirs - ratio * ours) / ours.mean()
-    sweeps = usual.diagnostics.get("late_sweeps")
+    mixing = "Gaussian"
+    for name, digits in ("late_sweeps", 0), ("travel", 2):
+        mixing = f"{np.median(usual.diagnostics[name]):.{digits}f}" if name in usual.diagnostics else mixing
     return [
-        "Gaussian" if sweeps is None else f"{np.median(sweeps):.0f}",
+        mixing,
         share_outside(found),
         share_outside(found[:, :MOST_PLAYED]),
         f"{stats.kstest(found[:, :MOST_PLAYED].ravel(), 'uniform').pvalue:.2f}",
@@ -113,7 +128,9 @@ def main(arguments=None):
     parser.add_argument("--runs", type=int, help="in place of as many as the work buys")
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args(arguments)
-    print("| Kind | Case | Late sweeps | Outside, % | Most played | p | Regret | effort=10, % | Runs | Warns |")
+    print(
+        "| Kind | Case | Late sweeps, or travel | Outside, % | Most played | p | Regret | effort=10, % | Runs | Warns |"
+    )
     print("|---|---|--:|--:|--:|--:|--:|--:|--:|---|")
     for case in cases():
         if f"{case.kind} {case.name} ".startswith(asked.only):

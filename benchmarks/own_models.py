@@ -63,14 +63,14 @@ def logistic(n_features, n_actions, prior=None):
     return ts.LikelihoodProblem(priors, features, lambda thetas, x: coin(special.expit(thetas @ x)), [0, 1])
 
 
-def wave(n_actions):
-    """A sine of unknown frequency and phase. Plays of few actions fit many frequencies, so there are many modes."""
+def waves(n_waves, n_actions):
+    """Sines of unknown frequency and phase. Plays of few actions fit many frequencies, so there are many modes."""
 
-    def sine(thetas, x):
-        return coin(0.5 + 0.3 * np.sin(thetas[:, 0] * x + thetas[:, 1]) * (1 - 0.3 * x))
+    def sines(thetas, x):
+        return coin(0.5 + 0.4 * np.sin(thetas[:, ::2] * x + thetas[:, 1::2]).mean(axis=1))
 
-    priors = [stats.uniform(0, 60), stats.uniform(0, 2 * np.pi)]
-    return ts.LikelihoodProblem(priors, np.random.default_rng(0).random(n_actions), sine, [0, 1])
+    priors = [stats.uniform(0, 60), stats.uniform(0, 2 * np.pi)] * n_waves
+    return ts.LikelihoodProblem(priors, np.random.default_rng(0).random(n_actions), sines, [0, 1])
 
 
 def reserve(n_prices):

@@ -113,7 +113,9 @@ def test_defaults(note, size, name, build, horizon, runs):
         note(f"{name}, {particles} particles: regret at {horizon:,} {estimate(regrets)} (worst {regrets.max():,.0f})")
 
 
-@pytest.mark.parametrize("only", ["max 2 of 10 ", "totals 5", "function auction", "routing mesh"])
+@pytest.mark.parametrize(
+    "only", ["max 2 of 10 ", "totals 5", "function auction", "routing mesh", "likelihood rank-one"]
+)
 def test_the_map_runs(capsys, only):
     """The whole map takes minutes, so it is a script."""
     filter_map.main(["--only", only, "--rounds", "20", "--runs", "3"])
