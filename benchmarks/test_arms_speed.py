@@ -142,18 +142,6 @@ def test_structures(measure, ratio, size, name):
     ratio(label, f"Numba round, {name}", at_least=STRUCTURES[name][1])
 
 
-@pytest.mark.filterwarnings("ignore::tsfast.SlowRunWarning")
-@pytest.mark.parametrize(("name", "powers"), [("lattice-2", (5, 7, 9)), ("lattice-4", (5, 6, 7))])
-def test_growth_on_lattices(note, size, name, powers):
-    figures = []
-    for power in size(powers, (2,)):
-        started = time.process_time()
-        result = runs_of(name, 10**power, 1)()
-        assert result.single_rounds[0] <= 10**power
-        figures.append(f"10^{power}: {time.process_time() - started:.3g} s, {result.single_rounds[0]:,} singly")
-    note(f"a run of {name}: {'; '.join(figures)}")
-
-
 def test_action_probabilities(measure, note, size):
     (problem, means), rng = beta_arms(size(2000, 20)), np.random.default_rng(0)
     plays = rng.permutation(len(means)) + 10

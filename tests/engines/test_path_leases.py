@@ -126,6 +126,11 @@ def test_a_lattice_reaches_the_longest_horizon(side, most):
     assert 100 < result.suboptimal_plays[0, -1] < result.single_rounds[0] < most
 
 
+def test_a_rival_that_holds_the_whole_incumbent_is_bounded_at_a_steep_tilt():
+    problem = ts.CombinatorialProblem(ts.BetaPrior(3, 0.5, 1), [(0,), (0, 1), (2,)], "full", costs=True)
+    assert ts.simulate(problem, [0.1, 0.5, 0.6], 10**9, seed=0).single_rounds[0] < 10**5
+
+
 def test_a_run_depends_on_its_number_alone():
     problem, truth = lattice(2)
     assert_same_arrays(*(ts.simulate(problem, truth, 10**8, runs=4, seed=0, workers=workers) for workers in (1, 3)))

@@ -379,8 +379,8 @@ cdef bint split(PathLease self, Py_ssize_t node, Py_ssize_t step, Py_ssize_t dep
             if not split(self, head, self.n_steps - 1, depth + 1, sharing):
                 return False
             continue
-        if best == self.tilts.n_rungs - 1 and least > self.least_split - 3:
-            self.wants_higher |= least < begun[best - 1] + later[best - 1] - 1e-3
+        if n == self.tilts.n_rungs and least > self.least_split - 3:  # a change of envelope can hide a fall further on
+            self.wants_higher |= begun[n - 1] + later[n - 1] < min(begun[n - 2] + later[n - 2] - 1e-3, least + 6)
         bound = exp(max(least, -700.0))
         self.bound, self.usual_tilt = self.bound + bound, self.usual_tilt + bound * self.tilts.ladder[best]
         if not self.bound * max(self.trial_work, 0.1) < 1:

@@ -57,8 +57,8 @@ cdef class SkippingKernel(Wrapper):
     cdef bint holds
     cdef bint inner_skips, inner_promised
     cdef double hazard
-    cdef int64_t rounds, asks_at  # learnt so far; and before which no lease is sought
-    cdef int64_t granted_at, held_at
+    cdef double learnt, rounds    # the rounds chosen, about: within a batch they run ahead of those learnt
+    cdef double held_at, asks_at  # when a lease last held, and before when none is sought
     cdef double credit, most_credit
     cdef double allowance         # the work left before the lease is renewed
     cdef int64_t[::1] action
@@ -83,18 +83,19 @@ cdef class SkippingKernel(Wrapper):
         return np.array(self.lease.incumbent), self.lease.bound, np.asarray(actions[:n])
 
     cdef bint rebuild(self) noexcept nogil:
-        self.holds, self.rounds, self.asks_at, self.held_at, self.lease.work = False, 0, 0, 0, 0
+        self.holds = False
+        self.learnt = self.rounds = self.held_at = self.asks_at = self.lease.work = 0
         self.credit, self.most_credit = -self.lease.first_work, SAVINGS * self.lease.first_work
         self.lease.restart()
         return self.inner.rebuild()
 
     cdef void select(self, int64_t* action) noexcept nogil:
-        self.credit += SHARE
+        self.credit, self.rounds = self.credit + SHARE, self.rounds + 1
         self.inner.select(action)
 
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
         self.inner.update(action, observation, count)
-        self.rounds += count
+        count_learnt(self, count)
         if self.holds:
             self.credit += count - 1
             self.lease.note(action)
@@ -132,7 +133,7 @@ cdef class SkippingKernel(Wrapper):
                     self.update(&self.action[0], &self.observation[0], 1)
                     break
             pending += 1  # it plays as a quiet round does
-            if pending == sure or played == limit or self.lease.work > self.allowance > 0:
+            if pending == sure or played == limit or self.lease.work > self.allowance:
                 break
         catch_up(self, world, pending)
         return played
@@ -151,22 +152,31 @@ cdef class SkippingKernel(Wrapper):
     cdef void learn_quiet(self, World world, int64_t plays) noexcept nogil:
         if self.inner_promised:
             self.inner.learn_quiet(world, plays)
-            self.holds, self.rounds = False, self.rounds + plays
+            self.holds = False
+            count_learnt(self, plays)
         else:
             catch_up(self, world, plays)
 
     cdef void select_candidate(self, int64_t* action) noexcept nogil:
         if self.inner_promised:
-            self.credit += SHARE
+            self.credit, self.rounds = self.credit + SHARE, self.rounds + 1
             self.inner.select_candidate(action)
-        elif not (self.lease.screen(self.rng) and self.lease.finish(self.rng, action)):
+            return
+        cdef double wait = min(1 / self.lease.bound, self.rounds)
+        self.credit, self.rounds = self.credit + wait, self.rounds + wait
+        if not (self.lease.screen(self.rng) and self.lease.finish(self.rng, action)):
             memcpy(action, &self.lease.incumbent[0], self.action_width * sizeof(int64_t))
+
+
+cdef inline void count_learnt(SkippingKernel self, int64_t rounds) noexcept nogil:
+    self.learnt += rounds
+    self.rounds = max(self.rounds, self.learnt)
 
 
 cdef inline void catch_up(SkippingKernel self, World world, int64_t plays) noexcept nogil:
     if plays:
         self.lease.play_quiet(self.rng, <ArmWorld>world, plays)
-        self.rounds += plays
+        count_learnt(self, plays)
         self.credit += plays
 
 
@@ -182,7 +192,7 @@ cdef int64_t cover(SkippingKernel self, ArmWorld world, int64_t fewest) noexcept
     if self.holds:
         sure, self.held_at = self.lease.sure_plays(world), self.rounds
         self.allowance -= charge(self)
-        if sure >= fewest and (self.allowance > 0 or self.rounds == self.granted_at):
+        if sure >= fewest and self.allowance > 0:
             return sure
         self.holds = False
     if self.credit < 0 or self.rounds < self.asks_at:
@@ -191,9 +201,9 @@ cdef int64_t cover(SkippingKernel self, ArmWorld world, int64_t fewest) noexcept
     self.holds &= self.lease.bound < MOST_BOUND and self.lease.bound * self.lease.trial_work < 1
     sure = self.lease.sure_plays(world) if self.holds else -1
     self.most_credit = SAVINGS * max(self.lease.first_work, self.lease.work)
-    self.allowance, self.granted_at = RENEWAL * charge(self), self.rounds
+    self.allowance = RENEWAL * charge(self)
     if sure < fewest:
-        self.holds, self.asks_at = False, self.rounds + <int64_t>(PATIENCE * (self.rounds - self.held_at)) + 1
+        self.holds, self.asks_at = False, self.rounds + PATIENCE * (self.rounds - self.held_at) + 1
         return -1
     self.hazard = -log1p(-self.lease.bound)
     return sure
@@ -204,6 +214,6 @@ cdef inline int64_t skip_within(SkippingKernel self, World world, int64_t limit)
     if not self.inner_skips:
         return 0
     cdef int64_t singles = self.store.singles, played = self.inner.skip(world, limit)
-    self.rounds += played
+    count_learnt(self, played)
     self.credit += SHARE * (self.store.singles - singles)
     return played

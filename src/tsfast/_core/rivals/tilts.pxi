@@ -212,7 +212,10 @@ cdef class BetaTilts(Tilts):
             self.work += (20 + tilt * (1 - rest) + 8 * sqrt(tilt)) / 12
             return 0
         self.work += 3
-        return min(tilt * rest, b * (1 - 1e-9))
+        if tilt * rest < b - 1:
+            return tilt * rest
+        cdef double steepness = b * log1p(tilt / n)  # a shape near 0 would have a huge mass
+        return min(tilt * rest, b * min(steepness / (1 + steepness), 1 - 1e-9))
 
     cdef double log_mass(self, Py_ssize_t arm, Py_ssize_t rung, Evidence* own) noexcept nogil:
         cdef int side = side_of(self.holds[arm].way)
