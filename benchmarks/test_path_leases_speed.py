@@ -1,4 +1,4 @@
-"""Skipping under a lease on paths, matchings and lists of sets: its speed, its cost where it cannot pay, and its law."""
+"""Skipping under a lease on paths, matchings and lists of sets: its speed, its cost if it cannot pay, and its law."""
 
 import itertools
 import time
