@@ -24,7 +24,7 @@ from .base import Engine
 from .independent import ARM_BYTES
 from .registry import register
 from .reward_laws import reward_laws
-from .roles.simulator import Slowness, numbers
+from .roles.simulator import Slowness, by_number, numbers
 
 ENDLESS = Slowness("it skips only where a problem has finitely many observations")
 
@@ -120,8 +120,7 @@ class BetaThompsonEngine(DecoupledEngine):
 
     def averages(self, kernel: Any) -> Floats:
         """The posterior's."""
-        inner: Any = kernel.inner if isinstance(kernel, NumberedKernel) else kernel
-        a, b = inner.marginals.posterior()
+        a, b = by_number(kernel).marginals.posterior()
         return np.asarray(a / (a + b))
 
     def action_probabilities(self, kernel: NumberedKernel, allowed: Allowed | None) -> Floats:

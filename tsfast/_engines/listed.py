@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base.checks import Floats
+from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import Chooser
 from tsfast._core.base.kernel import Kernel
 from tsfast._core.base.numbered import NumberedKernel
@@ -23,7 +23,7 @@ from tsfast._storage.recipe import digest
 
 from .base import Engine, Resort
 from .registry import register
-from .roles.simulator import Slowness, numbers
+from .roles.simulator import Slowness, by_number, numbers
 
 
 @register
@@ -60,15 +60,18 @@ class ListedEngine(Engine[NumberedKernel]):
     def world(self, target: Floats) -> World:
         return MovableTableWorld(target, self.problem._finite.rewards())
 
+    def vectors_of(self, kernel: Kernel) -> Ints:
+        """Every action, as a `kernel` or a `run_kernel` writes it."""
+        return numbers(self.tables.n_actions) if by_number(kernel) is kernel else self.problem._codec.vectors()
+
     def chances(self, kernel: Any) -> Chances:
-        actions, cost = numbers(self.tables.n_actions), 1000 + self.tables.n_particles // 32
-        inner: Any = kernel.inner if isinstance(kernel, NumberedKernel) else kernel
+        inner, cost = by_number(kernel), 1000 + self.tables.n_particles // 32
 
         def ask() -> Floats:
             posterior = self.tables.posterior(inner.live_counts(), inner.reference)
             return self.tables.action_probabilities(posterior, self.ties)
 
-        return AskedChances(kernel, actions, cost, ask)
+        return AskedChances(kernel, self.vectors_of(kernel), cost, ask)
 
     def layout(self) -> str:
         numbering = (

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsfast._base import equality
+from tsfast._base import equality, memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ArmChooser, Chooser, sample_choices, sample_values
 from tsfast._core.runs.chances import AskedChances, Chances
@@ -24,6 +24,7 @@ from .roles.reader import CELLS
 
 MOST_DRAWS, FEWEST_DRAWS, ESTIMATE_CELLS = 2**18, 2**10, 2**25  # so that an estimate takes a few seconds at most
 MOST_ASKED = 20_000  # subsets whose chances a batch may ask for
+MOST_RIVALS = 2**21  # of one action, where each gets a bound on its chance of winning
 CHOOSING = 8  # what an optimiser costs for each arm, in those cells
 THOROUGH = 40  # with this many draws for each, the chance of missing one of some equally likely actions is negligible
 UNTRIED = 2.0**332  # stands for an infinite index. A power of two, so that its sums are exact.
@@ -205,3 +206,13 @@ def _lead(gains: Gains, actions: Ints, leader: Ints, tolerance: float) -> Floats
     total = wholes + terms.sum(axis=2)
     is_sum = np.count_nonzero(terms, axis=2) > 2  # two numbers are compared as they are
     return np.where(abs(total) <= is_sum * tolerance * abs(terms).sum(axis=2), 0, total)
+
+
+def can_list_rivals(problem: Problem) -> bool:
+    def attempt() -> bool:  # remembered, since finding that they are too many can take seconds
+        try:
+            return len(problem._codec.vectors()) <= MOST_RIVALS
+        except memory.TooLargeError:
+            return False
+
+    return problem._cache.get("can list rivals", attempt)

@@ -6,14 +6,13 @@ from typing import Any
 
 from tsfast._base import memory
 from tsfast._base.checks import Floats
-from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.forgetting import ledger
 from tsfast._policies.base import Policy
 from tsfast._policies.forgetting import Forgetting
 from tsfast._problems.base import Problem
 
 from ..base import Engine
-from ..roles.simulator import Slowness
+from ..roles.simulator import Slowness, by_number
 
 
 class Forgetful(Engine[Any]):
@@ -52,9 +51,5 @@ class Forgetful(Engine[Any]):
         return None
 
     def evidence(self, kernel: Any) -> tuple[Floats, Floats]:
-        plays, totals = bare(kernel).ledger.evidence()
+        plays, totals = by_number(kernel).ledger.evidence()
         return plays[: kernel.n_values], totals[: kernel.n_values]
-
-
-def bare(kernel: Any) -> Any:
-    return kernel.inner if isinstance(kernel, NumberedKernel) else kernel

@@ -18,7 +18,8 @@ from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 
 from .. import decoupled, independent, index, levelled, listed, scheduling
 from ..registry import register
-from .base import Forgetful, bare
+from ..roles.simulator import by_number
+from .base import Forgetful
 
 
 class OverArms(Forgetful, independent.MarginalsEngine):
@@ -90,7 +91,7 @@ class ListedEngine(Forgetful, listed.ListedEngine):
         return super().peak_bytes() + self._ledger_bytes
 
     def posterior(self, kernel: Any) -> Floats:
-        return self.tables.posterior(bare(kernel).ledger.evidence()[0].reshape(self.tables.n_actions, -1))
+        return self.tables.posterior(by_number(kernel).ledger.evidence()[0].reshape(self.tables.n_actions, -1))
 
 
 @register
@@ -111,7 +112,7 @@ class OverActions(Forgetful, decoupled.DecoupledEngine):
         return self.plain_world(truth)
 
     def forget_rows(self, kernel: Any, rows: Ints) -> None:
-        bare(kernel).forget(rows)
+        by_number(kernel).forget(rows)
 
 
 @register

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from tsfast._base import memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import ArmChooser
 from tsfast._core.linear.features import FeatureKernel
@@ -13,8 +12,10 @@ from tsfast._core.rivals.joint import ArmLease, FeatureLease
 from tsfast._core.rivals.skipping import Lease
 from tsfast._core.rivals.trials import Differences
 from tsfast._problems.base import OverArms, Problem
+from tsfast._problems.priors.gaussian import LinearPrior
 
-MOST_RIVALS = 2**21
+from ..optimising import MOST_RIVALS, can_list_rivals
+
 RIVAL_BYTES = 48
 SHORTEST = 1500  # in fewer rounds hardly any posterior settles enough to repay its leases
 ROUNDS_A_LISTING = 500  # the rounds that make it worth listing one action
@@ -33,7 +34,9 @@ def lease_for(problem: Problem, kernel: LinearKernel | FeatureKernel, horizon: i
     differences = Differences(optimiser, ArmChooser(optimiser, False), np.ones(arms.n_arms, np.uint8), listed)
     if isinstance(kernel, LinearKernel):
         return ArmLease(kernel, differences)
-    return FeatureLease(kernel, differences, *problem._cache.get("twins", lambda: _twins(kernel.matrix())))
+    prior = arms.prior
+    assert isinstance(prior, LinearPrior)
+    return FeatureLease(kernel, differences, *problem._cache.get("twins", lambda: _twins(prior.features)))
 
 
 def bytes_needed(arms: OverArms, dimension: int) -> int:
@@ -43,16 +46,10 @@ def bytes_needed(arms: OverArms, dimension: int) -> int:
 
 
 def _listed(problem: Problem, arms: OverArms, horizon: int) -> Ints | None:
-    def attempt() -> Ints | None:  # remembered, since finding that they are too many can take seconds
-        try:
-            return np.ascontiguousarray(problem._codec.vectors())
-        except memory.TooLargeError:
-            return None
-
     count = arms.structure._count() or 2 ** min(arms.n_arms // 2, 17)
-    if count > min(MOST_RIVALS, horizon / ROUNDS_A_LISTING):
+    if count > min(MOST_RIVALS, horizon / ROUNDS_A_LISTING) or not can_list_rivals(problem):
         return None
-    return problem._cache.get("listed rivals", attempt)
+    return np.ascontiguousarray(problem._codec.vectors())
 
 
 def _twins(features: Floats) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.base.kernel import Kernel
-from tsfast._core.base.numbered import CountingWorld
+from tsfast._core.base.numbered import CountingWorld, NumberedKernel
 from tsfast._core.base.world import World
 from tsfast._core.rivals.skipping import Lease
 from tsfast._core.runs.chances import Chances
@@ -93,3 +93,8 @@ def action_report(problem: Problem, plays: Ints) -> dict[str, np.ndarray]:
 def numbers(n_actions: int) -> Ints:
     """The vectors of a kernel that numbers its actions."""
     return np.arange(n_actions, dtype=np.int64)[:, None]
+
+
+def by_number(kernel: Any) -> Any:
+    """The kernel that numbers its actions, whether or not it is wrapped to take the problem's own."""
+    return kernel.inner if isinstance(kernel, NumberedKernel) else kernel

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tsfast._base import memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.choosers import Chooser
-from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.rivals.finite import Levels, Particles, TabledParticles
 from tsfast._core.rivals.halfspaces import HalfSpaces
 from tsfast._core.rivals.smooth import Pairs, Sums
@@ -24,12 +22,10 @@ from ..base import Engine
 from ..independent import GaussianEngine, GridEngine, MarginalsEngine
 from ..joint.thompson import FeatureEngine, JointEngine
 from ..listed import ListedEngine
-from ..optimising import ESTIMATE_CELLS, ArmEngine
+from ..optimising import ESTIMATE_CELLS, MOST_RIVALS, ArmEngine, can_list_rivals
 from ..roles.reader import CELLS
-from ..roles.simulator import numbers
 from ..scheduling import ListedScheduleEngine
 
-MOST_RIVALS = 2**21
 MOST_INTEGRATED = 300  # arms, whose integrals cost the square of their number
 
 
@@ -38,6 +34,10 @@ class Challengers:
 
     def __init__(self, engine: Any) -> None:
         self.engine = engine
+
+    def vectors_of(self, kernel: Any) -> Ints:
+        """Every action, as the kernel writes it."""
+        return self.engine.problem._codec.vectors()
 
     def rivals(self, kernel: Any, allowed: Allowed | None) -> Rivals:
         return Rivals(self.engine.problem.n_actions == 1 if allowed is None else len(allowed.vectors()) == 1)
@@ -99,13 +99,7 @@ class OverArms(Challengers):
         return allowed if used is None else Allowed(self.engine.problem._codec, np.isin(np.arange(arms.n_arms), used))
 
     def _listed(self, allowed: Allowed) -> Ints | None:
-        def can_list() -> bool:  # remembered, since finding that they are too many can take seconds
-            try:
-                return len(self.engine.problem._codec.vectors()) <= MOST_RIVALS
-            except memory.TooLargeError:
-                return False
-
-        if allowed.mask is None or self.engine.problem._cache.get("can list rivals", can_list):
+        if allowed.mask is None or can_list_rivals(self.engine.problem):
             return np.ascontiguousarray(allowed.vectors())
         return None
 
@@ -168,11 +162,13 @@ class OverParticles(Challengers):
 class OverTables(OverParticles):
     engine: ListedEngine
 
+    def vectors_of(self, kernel: Any) -> Ints:
+        return self.engine.vectors_of(kernel)
+
     def rivals(self, kernel: Any, allowed: Allowed | None) -> Particles:
-        tables, codec = self.engine.tables, self.engine.problem._codec
-        vectors = codec.vectors() if isinstance(kernel, NumberedKernel) else numbers(tables.n_actions)
+        tables = self.engine.tables
         best = self.engine.best if allowed is None else tables.best_among(allowed.indices(), "random")
-        return TabledParticles(vectors, best, tables, kernel.live_counts())
+        return TabledParticles(self.vectors_of(kernel), best, tables, kernel.live_counts())
 
     def bytes_needed(self) -> int:
         tables = self.engine.tables

@@ -9,7 +9,6 @@ import numpy as np
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.agents.driver import Driver
 from tsfast._core.base.kernel import Kernel
-from tsfast._core.base.numbered import NumberedKernel
 from tsfast._core.runs.chances import AskedChances, Chances
 from tsfast._core.toptwo.kernel import Contest, TopTwoKernel
 from tsfast._policies.base import Policy, Thompson
@@ -18,9 +17,8 @@ from tsfast._problems.available import Allowed
 from tsfast._problems.base import Problem
 from tsfast._readouts.estimates import estimated
 
-from ..listed import ListedEngine
 from ..registry import engine_for, register
-from ..roles.simulator import Slowness, numbers
+from ..roles.simulator import Slowness
 from .base import WrappingEngine
 from .challengers import challengers_for
 
@@ -76,9 +74,7 @@ class TopTwoEngine(WrappingEngine):
     def chances(self, kernel: TopTwoKernel) -> Chances | None:
         if not self.allots:
             return None
-        actions, cost = self.problem._codec.vectors(), min(500 * self.problem.n_actions, 10**5)
-        if isinstance(self.inner, ListedEngine) and not isinstance(kernel.inner, NumberedKernel):
-            actions = numbers(len(actions))
+        actions, cost = self.challengers.vectors_of(kernel.inner), min(500 * self.problem.n_actions, 10**5)
         return AskedChances(kernel, actions, cost, lambda: self._by_formula(kernel, None, estimates=False))
 
     # For an agent. A challenger depends on what is allowed, so no chooser can find it from one draw's values.

@@ -56,9 +56,6 @@ cdef class FeatureKernel(Kernel):
         self.theta, self.weights = np.zeros(features.width), np.zeros(features.width, np.float32)
         self.scores = np.zeros(whole_blocks(features.n_actions), np.int32)
 
-    def matrix(self):
-        return np.asarray(self.features.rows)
-
     cdef bint rebuild(self) noexcept nogil:
         return self.belief.rebuild()
 

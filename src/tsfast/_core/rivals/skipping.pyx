@@ -138,9 +138,6 @@ cdef class SkippingKernel(Wrapper):
         catch_up(self, world, pending)
         return played
 
-    cdef int64_t stream(self, World world, int64_t limit) noexcept nogil:
-        return self.inner.stream(world, limit) if self.inner_skips else 0
-
     cdef Promise promise(self, World world, int64_t* action) noexcept nogil:
         cdef int64_t sure = cover(self, <ArmWorld>world, 0)
         self.inner_promised = sure < 0 or self.lease.is_shared
