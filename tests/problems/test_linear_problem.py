@@ -8,6 +8,7 @@ import pytest
 from checks import assert_mean
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import tsfast as ts
 
@@ -71,6 +72,30 @@ def test_named_columns_put_a_truth_and_a_prior_in_order(tmp_path):
         ts.LinearProblem(frame, ts.GaussianPrior(2, [1, 2], cov=cov))
     with pytest.raises(ValueError, match="unknown key 'weight'"):
         truths(made, 1, {"price": 1, "weight": 2})
+
+
+def test_a_prior_keyed_by_a_mapping_needs_named_features():
+    prior = pickle.loads(pickle.dumps(ts.GaussianPrior(2, {"size": 2, "price": 1}, {"price": 3, "size": 4})))
+    problem = ts.LinearProblem(pd.DataFrame(FEATURES, columns=["price", "size"]), prior)
+    assert problem.prior.mean.tolist() == [1, 2] and problem.prior.sd.tolist() == [3, 4]
+    np.testing.assert_array_equal(truths(problem, 3, prior), truths(problem, 3))
+    for misuse in (
+        lambda: ts.LinearProblem(FEATURES, prior),
+        lambda: ts.Bandit(prior),
+        lambda: ts.CombinatorialProblem(prior, ts.paths([(0, 1), (1, 2)], 0, 2), "sum"),
+        lambda: truths(ts.Bandit(ts.GaussianPrior(2)), 1, prior),
+    ):
+        with pytest.raises(ValueError, match="no features with names"):
+            misuse()
+
+
+def test_a_covariance_as_numpy_gives_it_or_as_it_is_printed():
+    assert ts.GaussianPrior(1, cov=np.cov([1, 3, 5])).sd.tolist() == [2]
+    rounded = np.cov(np.random.default_rng(0).normal(size=(5, 3))).round(4)
+    with pytest.raises(ValueError, match="multiply its diagonal by") as refusal:
+        ts.GaussianPrior(5, cov=rounded)
+    mended = rounded * (1 + float(str(refusal.value).split()[-1]) * np.eye(5))
+    np.testing.assert_array_equal(ts.GaussianPrior(5, cov=mended).cov, mended)
 
 
 def test_a_covariance_keyed_by_edge_follows_the_graph():
@@ -140,7 +165,9 @@ def test_a_bad_covariance_is_refused(options, message):
         ([[1, 2], [3]], ts.GaussianPrior(2), "ragged"),
         (np.empty((0, 2)), ts.GaussianPrior(2), "must not be empty"),
         (FEATURES.T, ts.GaussianPrior(2), "a column for each of the prior's 2"),
-        (pd.DataFrame({"a": ["x"]}), ts.GaussianPrior(1), "real numbers"),
+        (pd.DataFrame({"a": [1], "b": ["x"]}), ts.GaussianPrior(2), "real numbers, but its column 'b' has 'x'"),
+        ([[1, 2], [None, 3]], ts.GaussianPrior(2), r"real numbers, but its entry \[1, 0\] is None"),
+        (sparse.eye(2), ts.GaussianPrior(2), "not a sparse matrix: use .toarray"),
         (FEATURES, ts.GaussianPrior(2, noise=[1, 2]), "must be one number"),
         (FEATURES * 1e40, ts.GaussianPrior(2, sd=1e40), "too wide"),
         (FEATURES, ts.BetaPrior(2), "must be a GaussianPrior"),

@@ -102,8 +102,20 @@ def numeric(name: str, value: Any) -> np.ndarray:
         array.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in array.flat)
     )
     if not is_numeric:
-        raise TypeError(f"{name} must hold real numbers, not {value!r:.60}")
+        raise TypeError(f"{name} must hold real numbers, {_instead_of_numbers(value, array)}")
     return array
+
+
+def _instead_of_numbers(value: Any, array: np.ndarray) -> str:
+    """The start of a large table's text would not show what is wrong with it."""
+    if hasattr(value, "toarray"):
+        return "not a sparse matrix: use .toarray()"
+    if array.dtype.kind != "O" or array.ndim == 0:
+        return f"not {value!r:.60}"
+    index, entry = next((index, x) for index, x in np.ndenumerate(array) if not isinstance(x, numbers.Real))
+    if hasattr(value, "iloc") and array.ndim == 2:
+        return f"but its column {value.columns.tolist()[index[1]]!r:.60} has {entry!r:.60}"
+    return f"but its entry [{', '.join(map(str, index))}] is {entry!r:.60}"
 
 
 def reals(name: str, value: Any, ndim: int | None = None) -> Floats:

@@ -24,6 +24,7 @@ class ProblemOverArms(Problem):
 
     def __init__(self, arms: OverArms, memory_limit: int) -> None:
         super().__init__(memory_limit)
+        arms.prior._require_order()
         self._arms, self._arm_names = arms, arms.structure._names
         self._codec = self._codec_type(arms, self._cache, self.memory_limit)
         if arms.family.is_binary:

@@ -25,6 +25,8 @@ class Prior(Recipe):
     _edges: tuple[Any, ...] = ()
     _labels: tuple[Any, ...] = ()  # any other names that the arguments gave the arms
     _unkeyed: str | None = None  # an argument that listed its arms with no keys
+    _suits_features = False  # whether it may be that of a LinearProblem, whose features a mapping can name
+    _awaits_features = False  # whether one did, so that its order means nothing until `_by_name` is called
 
     @property
     def n_arms(self) -> int:
@@ -52,18 +54,28 @@ class Prior(Recipe):
             if labels and all(not isinstance(label, str) and len(label) == 2 for label in labels):
                 self._edges = tuple(labels)
                 return {**containers.edge_names(list(map(tuple, labels)), False), **names}
-            if labels and not isinstance(value, Mapping):
-                self._labels = tuple(labels)
+            if labels and (self._suits_features or not isinstance(value, Mapping)):
+                self._labels, self._awaits_features = tuple(labels), isinstance(value, Mapping)
                 return names
         return None
 
     def _along(self: PriorT, names: containers.Names | None) -> PriorT:
         """This prior, with its arms in the order of a graph's edges."""
+        self._require_order()
         return self._following(self._edges, names, "edge", "the graph's")
 
     def _by_name(self: PriorT, names: containers.Names | None) -> PriorT:
         """This prior, with its entries in the order of some named features."""
+        if not names:
+            self._require_order()
         return self._following(self._labels, names, "feature", "the columns'")
+
+    def _require_order(self) -> None:
+        if self._awaits_features:
+            raise ValueError(
+                f"the prior has the keys {self._labels!r:.60}, but the problem has no features with names: "
+                "give lists, or key them by each arm's number"
+            )
 
     def _following(self: PriorT, keys: tuple[Any, ...], names: containers.Names | None, noun: str, own: str) -> PriorT:
         if not (names and keys):
@@ -84,7 +96,7 @@ class Prior(Recipe):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        keys = {"_edges": self._edges, "_labels": self._labels, "_unkeyed": self._unkeyed}
+        keys = {name: getattr(self, name) for name in ("_edges", "_labels", "_unkeyed", "_awaits_features")}
         return *super().__reduce__(), keys if self._edges or self._labels else None
 
 

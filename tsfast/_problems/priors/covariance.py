@@ -20,6 +20,8 @@ def check_covariance(name: str, value: Any, count: int, least: float, most: floa
     the arms' units do not matter.
     """
     cov = checks.reals(name, value)
+    if count == 1 and cov.ndim == 0:  # as `numpy.cov` gives it
+        cov = cov.reshape(1, 1)
     if cov.shape != (count, count):
         hint = ": for independent arms, give sd" * (cov.ndim < 2)
         raise ValueError(f"{name} must have shape ({count}, {count}), but has shape {cov.shape}{hint}")
@@ -47,8 +49,10 @@ def _root_of(name: str, correlations: Floats) -> Floats:
 
     count, lowest = len(correlations), np.linalg.eigvalsh(correlations)[0]
     if lowest < -SLACK * np.sqrt(count):
+        hint = f". If that is rounding, multiply its diagonal by 1 + {-2 * lowest:.1g}" * bool(lowest > -0.01)
         raise ValueError(
-            f"{name} must be positive semi-definite, but its matrix of correlations has the eigenvalue {lowest:.3g}"
+            f"{name} must be positive semi-definite, "
+            f"but its matrix of correlations has the eigenvalue {lowest:.3g}{hint}"
         )
     factor, pivots, rank, _ = lapack.dpstrf(correlations, tol=max(count * ROUNDING, -10 * lowest), lower=True)
     root = np.empty((count, rank))

@@ -46,6 +46,7 @@ class GaussianPrior(Prior):
     """
 
     _mean_range = -100 * LARGEST, 100 * LARGEST  # a draw may pass LARGEST
+    _suits_features = True
 
     def __init__(
         self,
