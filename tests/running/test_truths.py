@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from checks import assert_mean, assert_same_arrays
 from playing import AGENTS
+from scipy import stats
 
 import tsfast as ts
 
@@ -94,3 +95,12 @@ def test_a_result_opens_though_its_problem_can_no_longer_check_a_draw(tmp_path):
     for restored in ts.load(tmp_path / "job"), pickle.loads(pickle.dumps(result)), ts.simulate(clicks(), **call):
         assert_same_arrays(restored, result)
         assert isinstance(restored.truth, ts.BetaPrior)
+
+
+def test_a_likelihoods_parameters_may_be_drawn_from_a_gaussian_prior():
+    def coin(thetas, action):
+        return np.column_stack([stats.norm.sf(thetas[:, 0]), stats.norm.cdf(thetas[:, 0])])
+
+    problem = ts.LikelihoodProblem([stats.norm()], ["toss"], coin, [0, 1])
+    result = ts.simulate(problem, ts.GaussianPrior(1, 1, 1e-9), 1, policy=ts.UCB1(), seed=0)
+    np.testing.assert_allclose(result.truths, [[stats.norm.cdf([[-1, 1]])[0]]])

@@ -11,6 +11,7 @@ from tsfast._base import checks
 from tsfast._base.checks import Floats
 from tsfast._core.base.seeds import Draws, RunDraws, Seeds
 from tsfast._problems.base import Problem
+from tsfast._problems.likelihood.problem import LikelihoodProblem
 from tsfast._problems.priors.base import Prior
 from tsfast._storage.recipe import Recipe
 
@@ -86,7 +87,8 @@ def check_truth(problem: Problem, truth: Any, is_stored: bool = False) -> Source
     noise, own = (getattr(prior, "_noise", None) for prior in (truth, getattr(problem, "prior", None)))
     trials = np.arange(TRIAL_DRAWS, dtype=np.int64)
     truths_of(problem, truth, trials, RunDraws(Seeds(np.random.SeedSequence(0)), trials))
-    if noise is not None and not (own is not None and np.array_equal(noise, own)):
+    is_of_arms = not isinstance(problem, LikelihoodProblem)  # whose function says what any θ shows
+    if noise is not None and is_of_arms and not (own is not None and np.array_equal(noise, own)):
         raise ValueError(
             f"truth={truth!r} gives only the arms' means, and their outcomes are as the problem's prior says: "
             "both need the same noise. To suppose a wrong noise, use policy=LinearThompson(noise=...)"
