@@ -117,3 +117,9 @@ def test_single_rounds_are_few_with_skipping_and_all_without(name, policy):
     skipped = ts.simulate(*CASES[name](), 1e8, policy=policy, runs=2, seed=0)
     assert (skipped.single_rounds > 0).all() and (skipped.single_rounds < 10**6).all() and not skipped.diagnostics
     assert ts.simulate(*CASES[name](), 5000, policy=policy, runs=2, skip=False).single_rounds.tolist() == [5000] * 2
+
+
+def test_repeated_features_are_named_since_batches_cannot_skip_them(intolerant):
+    problem = ts.LinearProblem([[1, 0], [0, 1], [1, 0]], ts.GaussianPrior(2))
+    with pytest.warns(ts.SlowRunWarning, match="leave out the repeated rows"):
+        ts.simulate(problem, [1, 0], 20_000, batch=10, seed=0, workers=1)

@@ -50,7 +50,7 @@ class JointEngine(ArmEngine[Any]):
     @property
     def slowness(self) -> Slowness:
         if self.can_skip:
-            return Slowness("its choice of action has not settled, or the actions are too many to list")
+            return Slowness("the best actions' means are equal or very close, or the actions are too many to list")
         return Slowness("a joint Gaussian is updated in every round, at a cost of the square of the number of arms")
 
     def run_bytes(self) -> int:
@@ -184,6 +184,13 @@ class FeatureEngine(JointEngine):
     @property
     def dimension(self) -> int:
         return self.matrix.shape[1]
+
+    @property
+    def slowness(self) -> Slowness:
+        found = super().slowness
+        if self.can_skip and self.ties == "random" and len(np.unique(self.matrix, axis=0)) < len(self.matrix):
+            return found._replace(advice=f"{found.advice}. With batches or a delay, leave out the repeated rows")
+        return found
 
     def kernel(self) -> FeatureKernel:
         model = self.prior.mean, self.spread_of(self.prior), self.prior.noise[0] ** 2
