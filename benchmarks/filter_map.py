@@ -48,7 +48,7 @@ def cases():
     for feedback in "totals", "makespan":
         for n_jobs in 5, 10:
             yield Case(feedback, f"{n_jobs} jobs", ts.SchedulingProblem(ts.GammaPrior(n_jobs, 4, 4), 2, feedback))
-    for kind, name, runs in ("function", "advertising", 200), ("function", "auction", 300), ("routing", "mesh", 300):
+    for kind, name, runs in ("function", "advertising", 60), ("function", "auction", 60), ("routing", "mesh", 100):
         yield Case(kind, name, CASES[name]()[0], runs, draws=2000)
     for name, problem, runs in [
         ("pricing", own_models.pricing(), 300),

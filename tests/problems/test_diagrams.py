@@ -137,6 +137,11 @@ def path(prior=THREE, **options):
         (lambda: path(ts.BetaPrior(3)), ValueError, "each of the 2 edges"),
         (lambda: path(weights=[1]), ValueError, "a DirichletPrior settles both"),
         (lambda: path(max_states=2), ValueError, "at least 3 capacity states.*max_states"),
+        (
+            lambda: ts.RoutingProblem(nx.grid_2d_graph(20, 20), [((0, 0), (19, 19))], ts.BetaPrior(760)),
+            ValueError,
+            "finding them all would take too long.*routes=",
+        ),
         (lambda: path().n_particles, AttributeError, "only a finite prior"),
         (lambda: ts.simulate(path(), [0.5, 0.5], 1), ValueError, "a probability for each of 3 levels"),
         (lambda: ts.Bandit(THREE), TypeError, "a DirichletPrior is for a FunctionProblem"),

@@ -91,7 +91,7 @@ class ListedNature(DiscreteNature):
                 for readout in self._readouts
             )
         shape, total = (len(self._readouts), len(self.observations)), sum(patterns)
-        advice = ", or use a prior with fewer particles"
+        advice = ", or use a prior with fewer particles, or a BetaPrior or DirichletPrior"
         return Footprint(
             sizes, *shape, total, total, total, max(patterns), 24 * cells + 64 * max(patterns), advice=advice
         )

@@ -110,14 +110,20 @@ class RoutingProblem(DiscreteProblem):
         """Counting routes is as hard as listing them, so a pair's search stops as soon as it passes a limit."""
         routes = []
         for pair in self._pairs:
-            found, states = [], 0
+            found, states, steps = [], 0, 0
             for route in self._graph.routes(*pair):
                 found.append(route)
                 states += math.prod(self._discrete.shape(self._graph.edges_of(route)))
+                steps += len(route) * len(self.edges)
                 if len(found) > self._max_routes:
                     raise self._too_many_routes(f"at least {len(found):,}")
                 if states > self._max_states and not self._discrete.is_continuous:
                     raise self._too_many_states(f"at least {memory.readable_count(states)}")
+                if steps > max(self._max_states, MAX_STATES) and self._discrete.is_continuous:  # no states stop it
+                    raise memory.TooLargeError(
+                        f"there are at least {len(found):,} routes from {pair[0]!r} to {pair[1]!r}, and finding them "
+                        "all would take too long. List the routes worth trying with routes=, or raise max_states."
+                    )
             routes.append(tuple(sorted(found, key=len)))
         return tuple(routes)
 
