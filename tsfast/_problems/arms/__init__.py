@@ -1,1 +1,1 @@
-"""What all problems over arms share, whatever their actions: one codec, and a nature for each kind of arm."""
+"""The problems over arms, and what they share whatever their actions: one codec, and a nature for each kind of arm."""

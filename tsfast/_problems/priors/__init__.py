@@ -1,1 +1,1 @@
-"""Priors over arms' means, and the weights of finite ones."""
+"""Priors over arms' means, their levels' chances or a linear parameter, and the weights of finite ones."""

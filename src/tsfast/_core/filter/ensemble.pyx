@@ -1,7 +1,8 @@
 """Metropolis moves for many particles at once, under independent priors.
 
 No one proposal suits every posterior, so each particle draws a kind of move, with chances that favour the kinds that
-have lately gone furthest. Every kind leaves the posterior invariant, so all that is tuned here sets only the mixing.
+have lately gone furthest. Every kind leaves the posterior invariant while the other particles stand still. They move
+in the same step, and the tuning follows them, so the cloud has a bias that falls as one over its size.
 """
 
 from libc.math cimport INFINITY, exp, log, sqrt
