@@ -11,7 +11,7 @@ from checks import assert_mean
 
 import tsfast as ts
 from tsfast._core.agents.choosers import sample_values
-from tsfast._engines.filtering.trust import check_survey
+from tsfast._engines.filtering.trust import check_survey, doubt
 
 HARD = ts.SubsetProblem(ts.BetaPrior(40), 20, "sum")
 EASY = ts.SubsetProblem(ts.BetaPrior(10), 3, "max")
@@ -27,6 +27,11 @@ def test_a_filter_that_falls_behind_says_so(tmp_path):
     assert caught[0].filename == __file__
     result.save(tmp_path / "result.tsfast")
     assert "Warning: the particle filter fell behind" in ts.load(tmp_path / "result.tsfast").summary()
+
+
+def test_the_warning_writes_its_sweeps_in_full():
+    problem = ts.FunctionProblem(ts.DirichletPrior([[1] * 30]), [0], lambda x, _: x[0])
+    assert "about 110 sweeps" in doubt(problem, ts.Thompson(), {"late_sweeps": np.array([113.0])})
 
 
 def test_a_comparison_names_the_policy_that_fell_behind():

@@ -45,10 +45,10 @@ def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray
     fewest: float = FEWEST_SWEEPS.get(feedback, FEWEST_OTHERWISE)
     if isinstance(problem._nature, ContinuousNature):
         fewest = int(np.clip(SWEEPS_A_UNIT * problem._nature.diagrams.rows.shape[1], *DIAGRAM_SWEEPS))
-    shortfall = "Its moves must read the whole history, and made about {:.2g} sweeps in the last half of a run"
+    shortfall = "Its moves must read the whole history, and made about {:g} sweeps in the last half of a run"
     if "travel" in diagnostics:
         sweeps, fewest = diagnostics["travel"], LEAST_TRAVEL
-        shortfall = "After a resampling, moves took its particles about {:.2g} times as far as new draws would"
+        shortfall = "After a resampling, moves took its particles about {:g} times as far as new draws would"
     lagging = sweeps[sweeps < fewest]
     if len(lagging) <= MOST_LAGGING * len(sweeps) or not isinstance(policy, Thompson):
         return None
@@ -61,9 +61,10 @@ def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray
         advice = "Leave out particles and effort: Thompson() then uses a Gaussian approximation that suits this problem"
     elif feedback in ("sum", "mean"):
         advice += ", or use LinearThompson"
+    shortfall = shortfall.format(float(f"{typical:.2g}"))  # 110, and not 1.1e+02
     return (
         f"the particle filter fell behind its posterior in {len(lagging):,} of {len(sweeps):,} runs, so regret may be "
-        f"too high. {shortfall.format(typical)}, where {fewest} are needed. {advice}"
+        f"too high. {shortfall}, where {fewest} are needed. {advice}"
     )
 
 

@@ -80,6 +80,6 @@ class Reader(Selector[KernelT]):
 
     def marginals(self, kernel: KernelT) -> list[Any]:
         raise ValueError(
-            "marginals() needs Thompson sampling on a problem over arms or jobs, "
-            f"but this is {self.name} on {self.problem!r}"
+            "marginals() needs Thompson sampling on a problem over arms or jobs, with features, "
+            f"or under a continuous prior, but this is {self.name} on {self.problem!r}"
         )
