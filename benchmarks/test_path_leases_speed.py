@@ -107,6 +107,7 @@ LAWS = {  # a prior, the actions, whether the arms are costs, and a policy
     "Gaussian": (ts.GaussianPrior(6, noise=0.5), STREETS, True, None),
     "Poisson": (ts.PoissonPrior(6), PAIRINGS, True, None),
     "exponential": (ts.GammaPrior(6), STREETS, True, None),
+    "exponential rewards": (ts.GammaPrior(6), SETS, False, None),
     "LinearThompson": (ts.BetaPrior(6), SETS, False, ts.LinearThompson(noise=0.4)),
 }
 

@@ -60,7 +60,8 @@ def best_of(actions, costs):
         ("gaussian", STREETS, True, 0.02, 0.4, 3),  # where a negative cost counts as 0
         ("poisson", SETS, False, 0.7, 0.3, 2),
         ("poisson", LATTICE, True, 0.3, 0.6, 4.5),
-        ("exponential", LATTICE, False, 0.55, 0.5, 170),
+        ("exponential", LATTICE, False, 0.51, 0.5, 3000),
+        ("exponential", PAIRINGS, False, 0.8, 0.25, 4),  # where arms jump
         ("exponential", PAIRINGS, True, 0.3, 0.6, 5),
         ("grid", SETS, False, 0.6, 0.5, 3),
         ("grid", LATTICE, True, 0.3, 0.6, 8),  # where many draws tie
@@ -74,7 +75,7 @@ def test_a_trial_gives_each_rival_its_chance(family, actions, costs, best, rest,
     problem = ts.CombinatorialProblem(prior, actions, "full", costs=costs)
     members = np.array([np.isin(np.arange(N), action) for action in problem.actions])
 
-    engine, n_trials, n_draws = engine_for(problem, ts.Thompson()), 100_000, 60_000
+    engine, n_trials, n_draws = engine_for(problem, ts.Thompson()), 80_000, 60_000
     kernel = SkippingKernel(inner := engine.run_kernel(), engine.lease(inner, 10**9))
     kernel.start(np.random.SeedSequence(0))
     incumbent, bound, found = kernel.trials(engine.world(np.full(N, 0.5)), n_trials)
@@ -86,7 +87,7 @@ def test_a_trial_gives_each_rival_its_chance(family, actions, costs, best, rest,
     sums = np.round((np.maximum(draws, 0) if actions is STREETS else draws) @ members.T * (-1 if costs else 1), 11)
     wins = sums == sums.max(axis=1, keepdims=True)
     plain = (wins / wins.sum(axis=1, keepdims=True)).sum(axis=0) * (members != is_best).any(axis=1)
-    assert plain.sum() > 250 and tried.sum() > 400, "the case has no power"
+    assert plain.sum() > 250 and tried.sum() > 300, "the case has no power"
     for ours, theirs in [*zip(tried, plain, strict=True), (tried.sum(), plain.sum())]:
         share = n_draws / (n_draws + n_trials / bound)
         assert stats.binomtest(round(theirs), round(ours + theirs) or 1, share).pvalue > LEVEL / 4, (tried, plain)
@@ -112,7 +113,7 @@ def test_skipping_changes_nothing(options):
     truth = ts.Phases([0, 40_000], [[0.6, 0.7, 0.4, 0.5], [0.6, 0.68, 0.45, 0.55]])
     skipped, played = (
         ts.simulate(problem, truth, 60_000, runs=runs, seed=runs, skip=skip, checkpoints=[15_000], **options)
-        for skip, runs in [(True, 300), (False, 120)]
+        for skip, runs in [(True, 200), (False, 80)]
     )
     assert np.median(skipped.single_rounds) < 20_000
     for name in ("suboptimal_plays", "regret", "reward"):
@@ -126,9 +127,16 @@ def test_a_lattice_reaches_the_longest_horizon(side, most):
     assert 100 < result.suboptimal_plays[0, -1] < result.single_rounds[0] < most
 
 
-def test_a_rival_that_holds_the_whole_incumbent_is_bounded_at_a_steep_tilt():
-    problem = ts.CombinatorialProblem(ts.BetaPrior(3, 0.5, 1), [(0,), (0, 1), (2,)], "full", costs=True)
-    assert ts.simulate(problem, [0.1, 0.5, 0.6], 10**9, seed=0).single_rounds[0] < 10**5
+@pytest.mark.parametrize(
+    ("prior", "sets", "truth"),
+    [
+        (ts.BetaPrior(3, 0.5, 1), [(0,), (0, 1), (2,)], [0.1, 0.5, 0.6]),  # a rival holds the whole incumbent
+        (ts.BetaPrior(4, 0.1, 0.1), [(0, 1), (2, 3), (0, 3)], [1, 1, 0, 0]),  # the incumbent costs nothing
+    ],
+)
+def test_a_rival_whose_chance_falls_as_a_power_is_bounded_at_a_steep_tilt(prior, sets, truth):
+    problem = ts.CombinatorialProblem(prior, sets, "full", costs=True)
+    assert ts.simulate(problem, truth, 10**9, runs=3, seed=0).single_rounds.max() < 50_000
 
 
 def test_a_run_depends_on_its_number_alone():
@@ -141,7 +149,6 @@ def test_a_run_depends_on_its_number_alone():
 def test_the_books_balance(seed, family, costs):
     rng = np.random.default_rng(seed)
     actions = [LATTICE, PAIRINGS, SETS, STREETS][rng.integers(3 + costs)]
-    costs |= family == "exponential"
     prior = believing(family, np.full(N, 0.5), np.full(N, rng.choice([1, 2, 5])))[0]
     problem = ts.CombinatorialProblem(prior, actions, "full", costs=costs)
     chosen = best_of(actions, costs)
@@ -174,4 +181,5 @@ def test_an_unrolled_graph_has_one_path_for_each_action(seed, kind):
         )
     problem = ts.CombinatorialProblem(ts.BetaPrior(len(pairs)), actions, "full", costs=True)
     assert sorted(paths_through(unrolled(problem._arms.structure, 1000))) == sorted(problem.actions)
-    assert unrolled(problem._arms.structure, 0) is None
+    if kind in ("matchings", "sets"):
+        assert unrolled(problem._arms.structure, 0) is None

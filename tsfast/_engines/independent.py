@@ -24,7 +24,7 @@ from tsfast._problems.priors.bernoulli import BetaPrior, GridPrior, product_rows
 from tsfast._problems.priors.gamma import GammaPrior, PoissonPrior
 from tsfast._problems.priors.gaussian import GaussianPrior, LinearPrior
 from tsfast._problems.priors.weights import joint
-from tsfast._problems.structures.unrolled import unrolled
+from tsfast._problems.structures.unrolled import MOST_ARCS, unrolled
 from tsfast._readouts import marginals
 from tsfast._readouts.races import best_subsets
 
@@ -55,9 +55,7 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
     @property
     def slowness(self) -> Slowness:
         if not self.is_matroid:
-            return Slowness(
-                "the best actions' sums are equal or very close, or their rivals are too many or too uncertain to bound"
-            )
+            return Slowness("the best actions have equal or very close sums, or there are too many actions to bound")
         where = "in a cascade's list, or at its end" if self.arms.feedback == "cascade" else "on both sides of the cut"
         return Slowness(
             f"arms with equal or very close means lie {where}, so their draws keep changing places",
@@ -76,7 +74,7 @@ class MarginalsEngine(ArmEngine[ArmsKernel]):
 
     def lease(self, kernel: ArmsKernel, horizon: int) -> paths.PathLease | None:
         """A matroid needs none: each of its rivals differs by one arm, so the kernel's own cuts are tight."""
-        most = max((arcs for arcs in (2**8, 2**12, 2**16) if ROUNDS_AN_ARC * arcs <= horizon), default=0)
+        most = max((arcs for arcs in (2**8, 2**12, MOST_ARCS) if ROUNDS_AN_ARC * arcs <= horizon), default=0)
         if self.is_matroid or not most or kernel.action_width > LONGEST_LEASED:
             return None
         arcs = self.problem._cache.get(("unrolled", most), lambda: unrolled(self.arms.structure, most))

@@ -16,14 +16,15 @@ from .matchings import matchings
 from .paths import paths
 
 State = TypeVar("State", bound=Hashable)
+MOST_ARCS = 2**16
 
 
 def unrolled(structure: Structure, most: int) -> Ints | None:
     """Each arc's tail, its later head, and its arm or -1. Every action is one path from node 0 to the last node, and
-    every node leads there. None if that would take more than about `most` arcs.
+    every node leads there. None if that would take more than about `most` arcs, or for an acyclic graph MOST_ARCS.
     """
     if isinstance(structure, paths) and not structure._is_cyclic:
-        return _pruned(structure._arcs.tolist(), structure._n_nodes) if len(structure._arcs) <= most else None
+        return _pruned(structure._arcs.tolist(), structure._n_nodes) if len(structure._arcs) <= MOST_ARCS else None
     if isinstance(structure, matchings):
         return _of_matchings(structure, most)
     try:

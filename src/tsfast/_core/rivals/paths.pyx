@@ -9,7 +9,7 @@ A trial picks a branch by its bound, and a path in it by its product. It draws t
 lead, and succeeds if the optimiser then chooses that very path. docs/engine.md gives the argument in full.
 """
 
-from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, isnan, log, log1p, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 import numpy as np
@@ -23,8 +23,8 @@ from tsfast._core.arms.planning cimport pass_rounds
 from tsfast._core.arms.tuning cimport ROUND_WORK, Aim, aim_at
 from tsfast._core.base.checked cimport CHECKED, ensure
 from tsfast._core.base.corridor cimport corridor
-from tsfast._core.base.rng cimport Rng, beta_odds, exponential, gamma, log_of_gamma, normal, uniform
-from tsfast._core.base.series cimport stirling_error
+from tsfast._core.base.rng cimport Rng, beta_odds, exponential, gamma, log_of_gamma, normal, uniform, weighted
+from tsfast._core.base.series cimport expm1_excess, stirling_error
 from tsfast._core.base.world cimport invert
 from tsfast._core.problems.arm_world cimport ArmWorld
 from tsfast._core.problems.family cimport ABOVE, BELOW, Law, direction, step_at_height
@@ -38,6 +38,8 @@ cdef enum:
 cdef double RATIO = 1.25   # between rungs. A bound of e^-30 is then within e^0.4 of its best tilt's
 cdef double DRIFT = 0.03   # how far a centre may move under a lease, in standard deviations
 cdef double STEP_WORK = 4  # to bound one branch
+cdef double FEW_DURATIONS = 4000  # with more plays, an exponential arm's smooth envelope is within a nat
+cdef double JUMPS = 100    # for each arm that can jump, while the rounds grow e-fold
 
 
 cdef inline bint is_worth_a_series(double tilt, double looseness) noexcept nogil:
@@ -46,16 +48,20 @@ cdef inline bint is_worth_a_series(double tilt, double looseness) noexcept nogil
 
 
 cdef inline double incumbents_slack(PathLease self, Evidence* own, double drift, Law* law, int side) noexcept nogil:
-    """Enough for blocks of a few candidates, and more if that adds little to the bounds that weigh most."""
+    """Enough for blocks of a few candidates, and more if that adds little to the bounds that weigh most.
+
+    That is capped, since a wide slack would itself keep the usual tilt low.
+    """
     cdef double block = min(max(8 / self.last_bound, 32.0), own.plays / 16)
     cdef double blind = min(1.5 * corridor(block, law.variance, law.spreads[side]), 2 * block * law.reaches[side])
-    return max(blind, drift, own.plays * 0.2 / (self.usual_tilt * self.length))
+    return max(blind, drift, min(own.plays * 0.2 / (self.usual_tilt * self.length), 1000 * drift))
 
 
 # The last arc of a branch's beginning, and the step before it, or -1.
 cdef struct Step:
     int32_t before, arc
 
+# Rung 0 marks the jump of an arm, whose number is then the `step`.
 cdef struct Branch:
     int32_t step, rung
 
@@ -94,6 +100,7 @@ cdef class PathLease(Lease):
     cdef Py_ssize_t n_own, n_lacked, rung
     cdef int64_t[::1] met_in         # by arm: the last trial whose rival had it
     cdef int64_t trials
+    cdef bint has_jumped             # whether the one own arm has, in place of a rival
     cdef double lead                 # of the own arms, with the margin
     cdef double[::1] means, gains
 
@@ -135,15 +142,15 @@ cdef class PathLease(Lease):
 
     cdef bint grant(self, ArmWorld world, double rounds, double budget) noexcept nogil:
         choose_incumbent(self)
+        self.tilts.risk = min(JUMPS / (1 + rounds), 0.02 / self.used.shape[0])
         hold_arms(self, world)
         sum_onward(self)
         self.life = rounds / 256 if self.granted_at < 0 else 0.8 * self.life + 0.2 * (rounds - self.granted_at)
         self.least_split = min(log(2 / (1 + self.life)), -3.0)
         self.most_steps = <Py_ssize_t>min(max(budget * self.round_work / STEP_WORK, 1024.0), <double>MOST_STEPS)
         self.bound, self.usual_tilt, self.n_steps, self.n_branches, self.is_spent = 0, 0, 0, 0, False
-        cdef bint holds = self.n_rungs > 1 and split(self, 0, -1, 0, 0)
-        spend(self, self.tilts.work + STEP_WORK * self.n_steps + 2 * (self.arcs.arm.shape[0] + self.n_arms))
-        self.tilts.work = 0
+        cdef bint holds = self.n_rungs > 1 and guard_jumps(self) and split(self, 0, -1, 0, 0)
+        spend(self, STEP_WORK * self.n_steps + 2 * (self.arcs.arm.shape[0] + self.n_arms))
         if holds:
             self.usual_tilt = self.usual_tilt / self.bound if self.usual_tilt > 0 else self.lowest
             self.last_bound, self.granted_at = max(self.bound, 1e-18), rounds
@@ -200,6 +207,11 @@ cdef class PathLease(Lease):
         cdef Py_ssize_t i, arm, rung = pick_rival(self, rng)
         if rung < 0:
             return False
+        self.has_jumped = rung == 0
+        if self.has_jumped:
+            arm, self.rung = self.own[0], 0
+            spend(self, 6)
+            return self.kernel.marginals.escapes(rng, arm, ABOVE, self.tilts.holds[arm].fence.cut, &self.means[arm])
         spend(self, 4 + self.length / 4.0 + 4 * self.n_own)
         cdef double price = self.tilts.ladder[rung] * self.margin, sign = self.kernel.optimiser.sign, least = 0, rest
         self.lead = self.margin
@@ -243,6 +255,8 @@ cdef class PathLease(Lease):
             arm = self.own[i] if i < self.n_own else self.lacked[i - self.n_own]
             self.gains[arm] = sign * self.means[arm]
         self.kernel.optimiser.best(rng if self.kernel.breaks_ties else NULL, &self.gains[0], action)
+        if self.has_jumped:
+            return first_to_jump(self, action) == self.own[0]
         if length_of(action, self.incumbent.shape[0]) != length:
             return False
         for i in range(length):
@@ -252,7 +266,7 @@ cdef class PathLease(Lease):
 
 
 cdef inline void spend(PathLease self, double draws) noexcept nogil:
-    self.work += draws / self.round_work
+    self.work, self.tilts.work = self.work + (draws + self.tilts.work) / self.round_work, 0
 
 
 # Granting.
@@ -308,6 +322,7 @@ cdef void hold_arms(PathLease self, ArmWorld world) noexcept nogil:
         own, hold, heights = self.tilts.evidence(arm), self.tilts.holds + arm, &self.tilts.heights[arm, 0]
         way = self.kernel.optimiser.sign * (1 - 2 * self.is_in[arm])
         is_kept, slack = own.plays == hold.plays, DRIFT * self.tilts.spread(arm, &own) * own.plays
+        is_kept &= hold.fence.guard < 4 * self.tilts.risk
         if self.is_in[arm]:
             law = world.family.law(arm, world.means[arm])
             slack, left = incumbents_slack(self, &own, slack, &law, side_of(way)), fence_now(hold, &own).slack
@@ -352,7 +367,7 @@ cdef bint split(PathLease self, Py_ssize_t node, Py_ssize_t step, Py_ssize_t dep
     False if the bounds come to too much, or the branches to too many.
     """
     cdef Py_ssize_t arc, arm, head, rung, best, sharing, n = self.n_rungs
-    cdef double least, bound
+    cdef double least
     cdef const double* before = &self.begun[depth, 0]
     cdef double* begun = &self.begun[depth + 1, 0]
     cdef const double* weight
@@ -381,15 +396,29 @@ cdef bint split(PathLease self, Py_ssize_t node, Py_ssize_t step, Py_ssize_t dep
             continue
         if n == self.tilts.n_rungs and least > self.least_split - 3:  # a change of envelope can hide a fall further on
             self.wants_higher |= begun[n - 1] + later[n - 1] < min(begun[n - 2] + later[n - 2] - 1e-3, least + 6)
-        bound = exp(max(least, -700.0))
-        self.bound, self.usual_tilt = self.bound + bound, self.usual_tilt + bound * self.tilts.ladder[best]
-        if not self.bound * max(self.trial_work, 0.1) < 1:
+        if not (least < -700 or add_branch(self, Branch(self.n_steps - 1, best), exp(min(least, 700.0)))):
             return False
-        if least > -700:
-            self.branches[self.n_branches] = Branch(self.n_steps - 1, best)
-            self.cumulative[self.n_branches] = self.bound
-            self.n_branches += 1
     return True
+
+
+cdef bint guard_jumps(PathLease self) noexcept nogil:
+    cdef Py_ssize_t i, arm
+    for i in range(self.used.shape[0]):
+        arm = self.used[i]
+        if self.tilts.holds[arm].fence.guard and not self.is_in[arm]:
+            if not add_branch(self, Branch(arm, 0), self.tilts.holds[arm].fence.guard):
+                return False
+    return True
+
+
+cdef inline bint add_branch(PathLease self, Branch branch, double bound) noexcept nogil:
+    """False if there is no room, or the bounds come to too much."""
+    if self.n_branches == MOST_STEPS:
+        return False
+    self.bound, self.usual_tilt = self.bound + bound, self.usual_tilt + bound * self.tilts.ladder[branch.rung]
+    self.branches[self.n_branches], self.cumulative[self.n_branches] = branch, self.bound
+    self.n_branches += 1
+    return self.bound * max(self.trial_work, 0.1) < 1
 
 
 # A trial.
@@ -399,8 +428,12 @@ cdef Py_ssize_t pick_rival(PathLease self, Rng* rng) noexcept nogil:
     if self.n_branches == 0:
         return -1
     cdef Branch branch = self.branches[invert(&self.cumulative[0], self.n_branches, uniform(rng) * self.bound)]
-    cdef Py_ssize_t i, arc, head, step = branch.step, rung = branch.rung, node = self.arcs.other[self.steps[step].arc]
+    cdef Py_ssize_t i, arc, head, step = branch.step, rung = branch.rung, node
     cdef double left
+    if rung == 0:
+        self.own[0], self.n_own, self.n_lacked = step, 1, 0
+        return 0
+    node = self.arcs.other[self.steps[step].arc]
     self.trials, self.n_own, self.n_lacked = self.trials + 1, 0, 0
     while step >= 0:
         meet(self, self.steps[step].arc)
@@ -431,6 +464,17 @@ cdef inline void meet(PathLease self, Py_ssize_t arc) noexcept nogil:
     if not self.is_in[arm]:
         self.own[self.n_own] = arm
         self.n_own += 1
+
+
+cdef inline Py_ssize_t first_to_jump(PathLease self, const int64_t* action) noexcept nogil:
+    """Among an action's arms, or -1. Only rewards jump, so their gains are their means."""
+    cdef Py_ssize_t i
+    cdef Fence* fence
+    for i in range(length_of(action, self.incumbent.shape[0])):
+        fence = &self.tilts.holds[action[i]].fence
+        if fence.guard and not self.is_in[action[i]] and self.gains[action[i]] >= fence.cut:
+            return action[i]
+    return -1
 
 
 cdef inline double draw_arm(PathLease self, Rng* rng, Py_ssize_t arm, Py_ssize_t rung) noexcept nogil:

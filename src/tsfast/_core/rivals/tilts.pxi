@@ -7,6 +7,7 @@
 
 cdef enum:
     MOST_RUNGS = 64  # of the ladder. Rung 0 is no tilt.
+    N_CELLS = 40     # of an envelope in steps
 
 cdef double HUGE = 1e30  # stands for an infinite height, so that sums and differences of heights are numbers
 cdef double LEFT_OUT = 80  # where a mean has no envelope, draws as rare as exp(-LEFT_OUT) are left out
@@ -18,6 +19,7 @@ cdef struct Evidence:
     double centre
 
 # An arm's lease. Its fence (marginals.pxd) had this slack when the arm had these plays and this total.
+# If an idle arm's fence has a guard, its envelopes end at the cut, and a draw beyond that is a *jump*.
 cdef struct Hold:
     Fence fence
     double plays, total
@@ -59,6 +61,7 @@ cdef class Tilts:
     cdef double[:, ::1] room
     cdef Hold* holds
     cdef double work                    # in draws of one arm
+    cdef double risk                    # the chance of a jump to aim for
 
     def __init__(self, Marginals marginals not None):
         self.marginals = marginals
@@ -103,6 +106,11 @@ cdef class Tilts:
 
     cdef double height(self, Py_ssize_t arm, Py_ssize_t rung, Evidence* worst) noexcept nogil:
         return self.log_mass(arm, rung, worst)
+
+
+cdef inline Hold until_played(Evidence* own, double way, double cut, double guard) noexcept nogil:
+    """Its slope is such that any play spends it."""
+    return Hold(Fence(cut, guard, 0.5 - 1.5 * way, 0), own.plays, own.total, way, 0, 0, 0)
 
 
 cdef inline Fence fence_now(Hold* hold, Evidence* own) noexcept nogil:
@@ -262,12 +270,41 @@ cdef inline double kummer(double a, double n, double tilt, double* total) noexce
     return k
 
 
+# Equal steps of log y, from a cut up to where the rest is left out.
+cdef struct Cells:
+    double start, width, total
+    double tops[N_CELLS]     # of the logarithm of the tilted density, with the untilted one's peak as 0
+    double weights[N_CELLS]  # in proportion to their exponentials
+
+
+cdef double lay_cells(Cells* cells, Evidence* own, double cut, double tilt) noexcept nogil:
+    """Return the logarithm of the mass. The tilt is convex, so only the density's curvature lifts it over a chord."""
+    cdef Py_ssize_t k
+    cdef double n = own.plays, y = own.centre / cut, top = -INFINITY, before, after
+    cells.start, cells.total = log(y), 0
+    cells.width = (step_at_height(LEFT_OUT / n, ABOVE) - cells.start) / N_CELLS
+    cdef double ratio = exp(cells.width), bulge = n * cells.width * cells.width / 8
+    after = n * (cells.start + 1 - y) + tilt * cut
+    for k in range(N_CELLS):
+        before, y = after, y * ratio
+        after = n * (cells.start + (k + 1) * cells.width + 1 - y) + tilt * own.centre / y
+        cells.tops[k] = max(before, after) + bulge * y
+        top = max(top, cells.tops[k])
+    for k in range(N_CELLS):
+        cells.weights[k] = exp(max(cells.tops[k] - top, -700.0))
+        cells.total += cells.weights[k]
+    return top + log(cells.total * cells.width * sqrt(n / (2 * M_PI))) - stirling_error(n)
+
+
 cdef class DurationTilts(Tilts):
     """An exponential arm's mean is its centre c over y, where y is Gamma(plays, plays). The envelopes keep y a Gamma.
 
     Downwards, the mean is bounded by its tangent in log y, and the envelope is y to the power of the knot. Upwards
     there is no moment. So y under some y₀ is left out, and above it 1/y - 1 ≤ (y - 1) / y₀ - (1 + 1/y₀) log y. The knot
     is 1/y₀, and c is taken at the fence.
+
+    After few plays that is far too loose. An idle arm then jumps at a nearer cut, and up to there its tilted density of
+    log y is bounded by a constant in each of some cells.
     """
 
     cdef Evidence evidence(self, Py_ssize_t arm) noexcept nogil:
@@ -276,6 +313,19 @@ cdef class DurationTilts(Tilts):
 
     cdef double spread(self, Py_ssize_t arm, Evidence* own) noexcept nogil:
         return own.centre / sqrt(own.plays)
+
+    cdef void grant(self, Py_ssize_t arm, double way, double slack, bint is_idle) noexcept nogil:
+        cdef Evidence own = self.evidence(arm)
+        if not (is_idle and way > 0 and own.plays < FEW_DURATIONS):
+            Tilts.grant(self, arm, way, slack, is_idle)
+            return
+        cdef Py_ssize_t rung
+        cdef Aim aim = aim_at(self.risk, 0, 1)
+        cdef double cut = self.marginals.cut(arm, ABOVE, &aim)
+        self.holds[arm] = until_played(&own, way, cut, self.marginals.tail(arm, ABOVE, cut))
+        for rung in range(1, self.n_rungs):
+            self.heights[arm, rung] = min(self.log_mass(arm, rung, &own), HUGE)
+        self.work += self.n_rungs * N_CELLS / 2.0
 
     cdef double knot(self, Py_ssize_t arm, double way, double tilt, Evidence* worst) noexcept nogil:
         cdef double n = worst.plays, pull = tilt * worst.total
@@ -286,6 +336,9 @@ cdef class DurationTilts(Tilts):
 
     cdef double log_mass(self, Py_ssize_t arm, Py_ssize_t rung, Evidence* own) noexcept nogil:
         cdef double n = own.plays, knot = self.knots[arm, rung], tilt = self.ladder[rung]
+        cdef Cells cells
+        if self.holds[arm].fence.guard:
+            return lay_cells(&cells, own, self.holds[arm].fence.cut, tilt)
         if self.holds[arm].way < 0:
             return knot * (log(knot / (tilt * own.centre)) - 1) + log_moment(n, knot)
         cdef double pull = tilt * self.holds[arm].fence.slope, power = pull * (1 + knot)
@@ -302,6 +355,14 @@ cdef class DurationTilts(Tilts):
         cdef Evidence own = self.evidence(arm)
         cdef double n = own.plays, knot = self.knots[arm, rung], tilt = self.ladder[rung]
         cdef double pull = tilt * self.holds[arm].fence.slope, log_y, y, price
+        cdef Cells cells
+        cdef Py_ssize_t k
+        if self.holds[arm].fence.guard:
+            lay_cells(&cells, &own, self.holds[arm].fence.cut, tilt)
+            k = weighted(rng, cells.weights, N_CELLS, cells.total)
+            log_y = cells.start + cells.width * (k + uniform(rng))
+            mean[0], self.work = own.centre * exp(-log_y), self.work + N_CELLS / 2.0
+            return cells.tops[k] + n * expm1_excess(log_y)
         if self.holds[arm].way < 0:
             log_y = log_gamma_draw(rng, n + knot) - log(n)
             mean[0] = own.centre * exp(-max(log_y, -400.0))
@@ -340,7 +401,7 @@ cdef class LevelTilts(Tilts):
         cdef Evidence own = self.evidence(arm)
         cdef Hold* hold = self.holds + arm
         cdef Aim aim = aim_at(exp(-2 * LEFT_OUT), 1, 1)  # so that a level has further to rise than any corridor allows
-        hold[0] = Hold(Fence(NAN, 0, 0.5 - 1.5 * way, 0), own.plays, own.total, way, 0, 0, 0)  # any play spends it
+        hold[0] = until_played(&own, way, NAN, 0)
         if not is_idle:
             hold.fence.cut = self.marginals.cut(arm, side_of(way), &aim)
             aim.risk = exp(-LEFT_OUT - 1) / n_levels
