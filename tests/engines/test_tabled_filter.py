@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from checks import assert_mean, assert_same_law, tally
 from own_models import coin, demand, pricing
-from scipy import stats
+from scipy import special, stats
 
 import tsfast as ts
 
@@ -155,11 +155,11 @@ def test_the_function_is_called_seldom_and_no_more_often_as_the_run_goes_on():
 
 
 def test_it_warns_when_the_particles_cannot_move():
-    def needle(thetas, action):
-        return coin(0.5 + 0.4 * np.sin(40 * thetas).prod(axis=1))
+    def shell(thetas, action):
+        return coin(special.expit(1000 * ((thetas**2).sum(axis=1) - 6)))
 
-    problem = ts.LikelihoodProblem([stats.uniform()] * 4, [0], needle, [0, 1])
+    problem = ts.LikelihoodProblem([stats.norm()] * 6, [0], shell, [0, 1])
     with pytest.warns(ts.ApproximationWarning, match=r"in 2 of 2 runs.*Thompson\(effort="):
-        result = ts.simulate(problem, [[0.15, 0.85]], 10**4, policy=ts.Thompson(effort=0.1), runs=2, seed=0)
+        result = ts.simulate(problem, [[0.5, 0.5]], 200, runs=2, seed=0)
     assert "fell behind" in result.summary()
     assert "fell behind" not in ts.simulate(pricing(), "prior", 1000, runs=2, seed=0).summary()

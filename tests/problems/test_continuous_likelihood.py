@@ -134,6 +134,19 @@ def test_an_agent_is_as_it_was_after_an_error_in_the_middle_of_its_moves(error):
     assert play(agent, 100) == play(twin, 100)
 
 
+def test_the_function_keeps_the_values_that_it_had_when_the_problem_was_made():
+    def shifted(thetas, price):
+        return demand(thetas + offsets, price * scale)
+
+    offsets, scale = np.zeros(2), 1
+    problem, scale = pricing(likelihood=shifted), 5
+    assert play(ts.Agent(problem, SMALL, seed=0), 50) == play(ts.Agent(pricing(), SMALL, seed=0), 50)
+    problem = pricing(likelihood=shifted)
+    offsets += 1
+    with pytest.warns(UserWarning, match="offsets has changed since a problem was made from shifted"):
+        ts.Agent(problem)
+
+
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(rounds=st.integers(0, 80), seed=st.integers(0, 99), explores=st.booleans())
 def test_a_saved_or_copied_agent_goes_on_bit_for_bit(rounds, seed, explores, tmp_path_factory):

@@ -65,7 +65,7 @@ class TabledFilterEngine(CloudEngine[TabledKernel]):
 
     def kernel(self) -> TabledKernel:
         cloud = self.charts, self.densities, self.nature.rewards(), self.n_particles, self.ties == "random"
-        moves = self.effort * TRAVEL, math.ceil(self.effort * (STEPS + STEPS_FOR_EACH * self.width))
+        moves = self.effort * TRAVEL, math.ceil(min(self.effort, 1e6) * (STEPS + STEPS_FOR_EACH * self.width))
         return TabledKernel(self.nature.function(), *cloud, *moves, equality.TOLERANCE, checks.ROW_TOLERANCE)
 
     def targets(self, truths: Floats) -> Floats:

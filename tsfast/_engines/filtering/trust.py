@@ -22,7 +22,7 @@ FEWEST_SWEEPS = {"sum": 80, "mean": 80, "totals": 8, "makespan": 50}
 FEWEST_OTHERWISE = 15
 # On decision diagrams, the more units an action reads, the more ridges there are.
 SWEEPS_A_UNIT, DIAGRAM_SWEEPS = 8, (50, 200)
-LEAST_TRAVEL = 0.2  # of a cloud that plays from tables, after each resampling
+LEAST_TRAVEL = 0.5  # of a cloud that plays from tables. Stuck on a thin shell it has up to 0.4, and when mixing over 1
 MOST_LAGGING = 0.25  # the share of the runs that may fall short
 STRETCHES = 4  # of a survey, whose means should agree
 MOST_DRIFT = 0.5  # the share of a unit's variance that may lie between them: n independent draws give about 3 / n

@@ -7,15 +7,15 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tsfast._base import checks
+from tsfast._base import checks, containers
 from tsfast._base.checks import Floats, frozen
-from tsfast._storage.recipe import Recipe
+from tsfast._storage.recipe import Recipe, digest
 
 # The table's knots, as quantiles of the standard normal. No cell holds more than 0.4% of the prior.
 SCORES = frozen(3 * np.sinh(np.linspace(-3.1, 3.1, 2049)))
@@ -82,12 +82,12 @@ class Distribution(Recipe):
         """At the `SCORES`."""
         return _named_table(self) if self._given is None else self._given
 
-    def draw(self, uniforms: Floats) -> Floats:
+    def quantile(self, shares: Floats) -> Floats:
         if self._given is None:
-            return np.clip(self.frozen.ppf(np.maximum(uniforms, 2.0**-54)), -LARGEST, LARGEST)
+            return np.clip(self.frozen.ppf(np.maximum(shares, 2.0**-54)), -LARGEST, LARGEST)
         from scipy import special
 
-        return np.interp(uniforms, special.ndtr(SCORES), self._given)
+        return np.interp(shares, special.ndtr(SCORES), self._given)
 
     def _arguments(self) -> dict[str, Any]:
         if self.parameters is None:
@@ -102,6 +102,21 @@ def are_distributions(prior: Any) -> bool:
     """Whether a user seems to have meant some. `Distribution.of` says what is wrong with each."""
     entries = prior if isinstance(prior, list | tuple) or getattr(prior, "dtype", None) == np.dtype(object) else [prior]
     return any(isinstance(each, Distribution) or hasattr(each, "rvs") or hasattr(each, "pdf") for each in entries)
+
+
+def read_distributions(prior: Any) -> list[Distribution]:
+    """Those that are alike become one, and share a table."""
+    priors, known = [], dict[str, Distribution]()
+    for i, entry in enumerate(containers.items("prior", prior, "a list, with a distribution for each parameter")):
+        with checks.naming(f"prior[{i}]"):
+            read = Distribution.of(entry)
+        priors.append(known.setdefault(digest(read), read))
+    return priors
+
+
+def thetas_at(priors: Sequence[Distribution], shares: Floats) -> Floats:
+    """`[particle, parameter]`, from the share of each prior that lies below."""
+    return np.column_stack([prior.quantile(column) for prior, column in zip(priors, shares.T, strict=True)])
 
 
 def _named_table(prior: Distribution) -> Floats:

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tsfast._base import checks, equality
-from tsfast._base.checks import Floats
+from tsfast._base.checks import Floats, frozen
 
 from ..labels import LabelledCodec
+from .distributions import Distribution, thetas_at
+
+TRIALS = 7  # particles, with which a wrong function is refused before any run
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,12 @@ class Function:
         for a in range(len(self.actions)):
             table[:, a] = self.checked(self.raw(thetas, a), thetas, a)
         return table
+
+    def try_out(self, priors: Sequence[Distribution]) -> None:
+        """Near the medians, but at no round or equal numbers, where a sound formula may divide 0 by 0."""
+        shares = 0.5 + 0.01 * np.sin(np.arange(1, 1 + TRIALS * len(priors))).reshape(TRIALS, -1)
+        with np.errstate(all="ignore"):
+            self(frozen(thetas_at(priors, shares)))
 
     def _name(self, a: int) -> str:
         return f"likelihood(thetas, {self.codec.actions()[a]!r:.60})"

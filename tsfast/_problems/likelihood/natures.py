@@ -15,10 +15,8 @@ from tsfast._storage.code import Code
 from ..labels import LabelledCodec
 from ..nature import NumberedNature
 from ..tabular import TableNature, TableProblem
-from .distributions import Distribution
+from .distributions import Distribution, thetas_at
 from .function import Function
-
-TRIALS = 7  # particles, with which a wrong function is refused before any run
 
 
 def _read(truth: Any, codec: LabelledCodec, shape: tuple[int, ...]) -> Floats:
@@ -88,15 +86,6 @@ class ContinuousNature(NumberedNature):
         """Ask anew whenever it is about to run."""
         return Function(self.code.function, self.actions, self.codec)
 
-    def try_function(self) -> None:
-        """Near the medians, but at no round or equal numbers, where a sound formula may divide 0 by 0."""
-        shares = 0.5 + 0.01 * np.sin(np.arange(1, 1 + TRIALS * len(self.priors))).reshape(TRIALS, -1)
-        with np.errstate(all="ignore"):
-            self.function()(frozen(self._at(shares)))
-
-    def _at(self, shares: Floats) -> Floats:
-        return np.column_stack([prior.draw(column) for prior, column in zip(self.priors, shares.T, strict=True)])
-
     def check(self, truth: Any) -> Floats:
         return _read(truth, self.codec, (len(self.priors),))
 
@@ -104,7 +93,7 @@ class ContinuousNature(NumberedNature):
         return self.outcomes(truth)
 
     def draw(self, draws: Draws) -> Floats:
-        return self._at(draws.random(len(self.priors)))
+        return thetas_at(self.priors, draws.random(len(self.priors)))
 
     def outcomes(self, truth: Floats) -> Floats:
         """One θ a call, since a matrix product may round otherwise in a call with more."""

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from tsfast._base import checks, containers, memory
 from tsfast._base.checks import Floats, frozen
 from tsfast._storage.code import Code, ProblemCode, by_value
-from tsfast._storage.recipe import digest
 
 from ..labels import LabelledCodec, LabelledProblem, Labels
 from ..listing.footprint import Footprint
@@ -20,7 +19,7 @@ from ..priors.base import Prior
 from ..priors.bernoulli import GridPrior, ParticlePrior, product_rows
 from ..priors.weights import Weights
 from ..tabular import TableProblem
-from .distributions import Distribution, are_distributions
+from .distributions import Distribution, are_distributions, read_distributions
 from .function import Function
 from .natures import ContinuousNature, ListedNature
 
@@ -77,23 +76,17 @@ class LikelihoodProblem(LabelledProblem):
         if observations is None:
             observations = range(np.atleast_1d(checks.reals("rewards", rewards)).shape[-1])
         self._codec = LabelledCodec(Labels("actions", given), Labels("observations", observations), rewards)
+        function = Function(likelihood, given, self._codec)
         if are_distributions(prior):
             if weights is not None:
                 raise ValueError("weights must be left out: only a finite prior has them")
-            nature = self._keep_function(prior, ProblemCode.of(likelihood))
-            nature.actions = given
-            nature.try_function()
+            function.try_out(priors := read_distributions(prior))  # first, since a call may change what it refers to
+            self._keep_function(priors, ProblemCode.of(likelihood)).actions = given
             return
         self._thetas, checked = self._list_particles(prior, weights)
-        function = Function(likelihood, given, self._codec)
         self._tabulate(function(self._thetas), checked, function)
 
-    def _keep_function(self, prior: Any, code: Code) -> ContinuousNature:
-        priors, known = [], dict[str, Distribution]()  # those that are alike share a table
-        for i, entry in enumerate(containers.items("prior", prior, "a list, with a distribution for each parameter")):
-            with checks.naming(f"prior[{i}]"):
-                read = Distribution.of(entry)
-            priors.append(known.setdefault(digest(read), read))
+    def _keep_function(self, priors: list[Distribution], code: Code) -> ContinuousNature:
         self._code, self._nature = code, ContinuousNature(self._codec, priors, code, self._cache, self.memory_limit)
         return self._nature
 
@@ -147,7 +140,7 @@ class LikelihoodProblem(LabelledProblem):
         actions, observations = (Labels(name, arguments[name]) for name in ("actions", "observations"))
         self._codec = LabelledCodec(actions, observations, arguments["rewards"])
         if isinstance(arguments["likelihood"], ProblemCode):
-            self._keep_function(arguments["prior"], arguments["likelihood"])
+            self._keep_function(read_distributions(arguments["prior"]), arguments["likelihood"])
             return self
         self._thetas = _check_thetas("thetas", arguments["thetas"])
         self._tabulate(arguments["likelihood"], arguments["weights"], None)
