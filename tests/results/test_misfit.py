@@ -35,6 +35,16 @@ def test_a_tie_that_the_truth_does_not_have_counts(skip):
     assert counted(ts.simulate(problem, [0.1, 0.1, 0.75, 0.85], 20_000, runs=10, seed=0, skip=skip)) == 10
 
 
+@pytest.mark.parametrize("kind", [ts.SubsetProblem, ts.CascadeProblem])
+@pytest.mark.parametrize("last", [[0.75, 0.85, 0.9], [0.8, 0.8, 0.8]])
+def test_so_does_one_among_arms_whose_actions_are_not_listed(kind, last):
+    problem = kind(ts.GridPrior([[0.1, 0.8]] * 5), 2)
+    result = ts.simulate(problem, [0.1, 0.1, *last], 5000, runs=6, seed=0, skip=False)
+    stuck = (result.suboptimal_plays[:, -1] > 2000).sum()
+    assert result.plays is None and (stuck > 3) == (last[0] < 0.8)
+    assert stuck / 2 <= counted(result) <= stuck  # a tie that an arm joined late is missed
+
+
 def test_actions_need_not_be_listed():
     problem = ts.SubsetProblem(ts.GridPrior([[0.1, 0.2]] * 20 + [[0.3, 0.4]] * 20), 20)
     result = ts.simulate(problem, [0.9] * 20 + [0.3] * 20, 2000, runs=3, seed=0, skip=False)

@@ -74,5 +74,15 @@ def _favourites(experiment: Experiment, arrays: Mapping[str, np.ndarray]) -> np.
         return count * ((2 * count <= plays.shape[1]) & (plays.sum(axis=1, where=is_favourite) >= MOST * horizon))
     if "arm_plays" in arrays:
         plays = arrays["arm_plays"].astype(float)
-        return (plays.sum(axis=1, where=plays >= MOST * horizon) >= MOST * plays.sum(axis=1)).astype(int)
+        is_one = plays.sum(axis=1, where=plays >= MOST * horizon) >= MOST * plays.sum(axis=1)
+        return np.where(_have_tied_arms(plays, horizon), 2, is_one)  # at least two
     return np.ones(len(arrays["regret"]), int)  # only the share of suboptimal plays is known
+
+
+def _have_tied_arms(plays: np.ndarray, horizon: int) -> np.ndarray:
+    """By run, whether some arms, but not all, evenly share the places left by those that nearly always play."""
+    rest = np.where(plays < NEARLY_ALL * horizon, plays, 0)
+    top = rest.max(axis=1, keepdims=True)
+    is_tied = (rest >= MOST * top) & (rest > 0)  # loosely, since each took its own time to reach their level
+    count, shared = is_tied.sum(axis=1), rest.sum(axis=1, where=is_tied)
+    return (count > 1) & (count < plays.shape[1]) & (shared >= NEARLY_ALL * np.maximum(rest.sum(axis=1), horizon))
