@@ -46,7 +46,9 @@ def play(agent, rounds):
         ([stats.poisson], TypeError, "poisson is not continuous"),
         ([stats.norm(), 0.5], TypeError, r"prior\[1\]: .* frozen continuous"),
         ([stats.multivariate_normal([0, 0])], TypeError, "of one number"),
+        (stats.multivariate_normal([0, 0]), TypeError, "give independent parameters"),
         (stats.norm(), TypeError, "prior must be a list"),
+        ({"appeal": stats.norm(), "sensitivity": stats.norm()}, TypeError, r"use list\(prior.values\(\)\)"),
         ([stats.norm([0, 1])], ValueError, "has arrays"),
         ([stats.beta(-1, 1)], ValueError, r"beta\(a=-1, b=1\) has parameters that SciPy does not allow"),
         ([stats.norm(0, 0)], ValueError, "does not allow"),
@@ -58,6 +60,12 @@ def play(agent, rounds):
 def test_a_bad_prior_is_refused(prior, error, message):
     with pytest.raises(error, match=message):
         pricing(prior)
+
+
+def test_a_likelihood_that_is_simulated_afresh_is_refused():
+    rng = np.random.default_rng(0)
+    with pytest.raises(ValueError, match=r"likelihood\(thetas, 1\) must be deterministic"):
+        pricing(likelihood=lambda thetas, price: coin(rng.binomial(1000, demand(thetas, price)[:, 1]) / 1000))
 
 
 def test_what_needs_a_finite_prior_is_refused():

@@ -49,7 +49,7 @@ class TabledFilterEngine(CloudEngine[TabledKernel]):
         self.width, cells = len(self.nature.priors), self.nature.rewards().size
         fewest, most = max(FEWEST, FEWEST_FOR_EACH * self.width), MOST_UNITS // self.width
         usual = min(max(PARTICLES, FOR_EACH_PARAMETER * self.width), MOST_TABLE_BYTES // (8 * cells), most)
-        self.n_particles = policy.particles or max(usual, 4 * fewest)
+        self.n_particles = policy.particles or max(usual, min(4 * fewest, most))
         if not fewest <= self.n_particles <= most:
             raise ValueError(
                 f"{problem!r} takes between {fewest:,} and {most:,} particles, since they shape each other's moves, "

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -51,7 +51,14 @@ class Distribution(Recipe):
         if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
             raise TypeError(f"{name} is not continuous: for a finite prior, give an array of its values, with weights")
         if isinstance(given, stats.rv_continuous):
-            raise TypeError(f"{name} is not frozen: call it with its parameters, as in scipy.stats.norm(0, 1)")
+            raise TypeError(
+                f"{name} is not frozen: call it with its parameters, as in scipy.stats.norm(0, 1), or with none"
+            )
+        if "multi_rv_frozen" in kinds:
+            raise TypeError(
+                f"{name} is not a distribution of one number: give independent parameters, and combine them in the "
+                "likelihood"
+            )
         if kinds & {"ContinuousDistribution", "Mixture"}:  # SciPy's newer classes, which have no family
             return cls(name, quantiles=_tabulate(name, given.icdf, given.iccdf))
         if not isinstance(family, stats.rv_continuous):
@@ -100,12 +107,19 @@ class Distribution(Recipe):
 
 def are_distributions(prior: Any) -> bool:
     """Whether a user seems to have meant some. `Distribution.of` says what is wrong with each."""
+    prior = list(prior.values()) if isinstance(prior, Mapping) else prior
     entries = prior if isinstance(prior, list | tuple) or getattr(prior, "dtype", None) == np.dtype(object) else [prior]
     return any(isinstance(each, Distribution) or hasattr(each, "rvs") or hasattr(each, "pdf") for each in entries)
 
 
 def read_distributions(prior: Any) -> list[Distribution]:
     """Those that are alike become one, and share a table."""
+    if isinstance(prior, Mapping):
+        raise TypeError("prior must be a list, in the order of the columns of thetas: use list(prior.values())")
+    if hasattr(prior, "pdf"):
+        with checks.naming("prior"):
+            only = Distribution.of(prior)
+        raise TypeError(f"prior must be a list, with a distribution for each parameter: for one, give [{only!r}]")
     priors, known = [], dict[str, Distribution]()
     for i, entry in enumerate(containers.items("prior", prior, "a list, with a distribution for each parameter")):
         with checks.naming(f"prior[{i}]"):

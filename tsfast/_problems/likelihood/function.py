@@ -36,8 +36,11 @@ class Function:
     def try_out(self, priors: Sequence[Distribution]) -> None:
         """Near the medians, but at no round or equal numbers, where a sound formula may divide 0 by 0."""
         shares = 0.5 + 0.01 * np.sin(np.arange(1, 1 + TRIALS * len(priors))).reshape(TRIALS, -1)
+        thetas = frozen(thetas_at(priors, shares))
         with np.errstate(all="ignore"):
-            self(frozen(thetas_at(priors, shares)))
+            first, again = self(thetas)[:, 0], self.checked(self.raw(thetas, 0), thetas, 0)
+        if abs(first - again).max() > checks.ROW_TOLERANCE:
+            raise ValueError(f"{self._name(0)} must be deterministic, but two calls with the same thetas differed")
 
     def _name(self, a: int) -> str:
         return f"likelihood(thetas, {self.codec.actions()[a]!r:.60})"
