@@ -163,3 +163,10 @@ def test_a_run_skips_again_soon_after_a_late_surprise():
     """The second arm is believed to be bad until it is first played, after some 10^9 rounds."""
     result = run(ts.Bandit(ts.GaussianPrior(3, [0, -6.1, -9], cov=np.eye(3) + 0.01, noise=0.5)), [0, 1, 0], 10**15)
     assert 10**7 < result.plays[0, 0] < 10**12 and result.single_rounds[0] < 10**6
+
+
+def test_guards_that_serve_many_leases_hold(audited):
+    """The gap is so small that the mean hardly moves from one departure to the next."""
+    prior = ts.GaussianPrior(2, [1, 0.997], [1e-5, 1e-3])
+    result = run(ts.LinearProblem([[1, 0], [0, 1], [0.5, 0.3]], prior), prior.mean, 10**8)
+    assert 0.5 < audited[0].worst <= 1 and 1000 < result.single_rounds[0] < 10**6

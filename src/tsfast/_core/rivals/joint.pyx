@@ -8,6 +8,7 @@ incumbent has one owner, among the rivals that win.
 Every departure ends a lease, so the next must be cheap. Two facts make it so. A lead's variance never rises, so an old
 one serves as a bound. And no distance falls by more than the posterior's mean *travels*, measured in the posterior's
 own standard deviations, so a distant rival *sleeps* under a common guard until the mean has travelled far enough.
+Where the mean moves very slowly, all guards allow for some travel, and serve many leases.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -34,7 +35,9 @@ from tsfast._core.rivals.trials cimport Differences
 cdef double CANDIDATES = 2       # that a lease is planned to have. It is shortened if it would have 4 times as many.
 cdef double SLEEPERS = 0.02      # the candidates of a lease that go to the common guard
 cdef double HEAVY = 1.0 / 16     # a guard with this share of the most that is allowed gets a new variance at once,
-cdef int64_t TURNS = 32          # and any other that is awake once in so many leases
+cdef int64_t TURNS = 32          # and any other that is awake once in so many renewals
+cdef double SLACK = 0.1          # the travel that lasting guards allow for. At a distance of 6 it adds 80% to them.
+cdef int64_t MOST_REUSES = 64
 cdef double FURTHEST = 1000      # a longer step of the mean wakes every rival, and so the travel keeps its digits
 
 
@@ -59,8 +62,10 @@ cdef class JointLease(Lease):
     cdef double round_cost, mean_cost, variance_cost, draw_cost
 
     cdef bint has_incumbent, was_refused
-    cdef int64_t length, left, grants  # the plays of this lease, and those that remain; the leases so far
+    cdef int64_t length, left          # the plays of this lease, and those that remain
+    cdef int64_t renewals, reuses      # of the guards: in the run, and since the last renewal
     cdef double travel, bar            # a rival is awake if its clearance is under the bar
+    cdef double stride, lasts_to       # the mean's last step; the travel up to which the guards hold, or -1
     cdef double common, total          # the guard that every rival has for while it sleeps; the sum of the others
     cdef double breadth                # the root of the sum of the sights' posterior variances
     # For the checked build and the tests: whether to measure every rival whenever the posterior changes, and the
@@ -116,26 +121,23 @@ cdef class JointLease(Lease):
     # The lease.
 
     cdef void restart(self) noexcept nogil:
-        self.has_incumbent, self.was_refused, self.length, self.grants, self.trial_work = False, True, 1, 0, 3
+        self.has_incumbent, self.was_refused, self.length, self.renewals, self.trial_work = False, True, 1, 0, 3
 
     cdef bint grant(self, ArmWorld world, double rounds, double budget) noexcept nogil:
         cdef double before = self.work
         follow_mean(self)
         self.n_sights, self.breadth = 0, 0
         self.look(world)
-        self.breadth, self.grants = sqrt(self.breadth), self.grants + 1
-        self.work += (self.n_rivals + (2 + self.n_sights) * self.draw_cost) / self.round_cost + 0.5
+        self.breadth = sqrt(self.breadth)
+        self.work += (2 + self.n_sights) * self.draw_cost / self.round_cost + 0.5
         if self.was_refused:
             self.trial_work = 3
-        else:
-            self.length = <int64_t>max(min(4.0 * self.length, CANDIDATES / self.bound, 1e15), 1.0)
-        while not weigh(self):
-            if self.length == 1:
-                self.was_refused = True
-                return False
-            self.length = (self.length + 3) // 4
+        self.reuses += 1
+        if not (may_reuse(self) or renew(self)):
+            self.was_refused = True
+            return False
         if not self.was_refused:  # a candidate costs a plain round or two, and half of them end the lease
-            self.trial_work += 0.125 * (2 + 0.5 * (self.work - before) - self.trial_work)
+            self.trial_work += 0.03 * (2 + 0.5 * (self.work - before) - self.trial_work)
         self.was_refused, self.left = False, self.length
         audit(self)
         return True
@@ -229,10 +231,11 @@ cdef void follow_mean(JointLease self) noexcept nogil:
             for i in range(j):
                 step[i] -= own * column[i]
     memcpy(step, centre, n * sizeof(double))
-    if square < FURTHEST * FURTHEST:
-        self.travel += sqrt(square)
+    self.stride = sqrt(square)
+    if self.stride < FURTHEST:
+        self.travel += self.stride
         return
-    self.travel = 0
+    self.travel, self.lasts_to = 0, -1
     for i in range(self.n_rivals):
         self.rivals[i].clearance = -INFINITY
 
@@ -251,20 +254,45 @@ cdef void add_sight(JointLease self, const double* vector, double noise, Sight s
     self.n_sights += 1
 
 
+cdef double push_of(JointLease self) noexcept nogil:
+    """During the lease, a lead's mean moves by at most this times the length of its covariances with the sights."""
+    cdef Py_ssize_t i
+    cdef double errors = 0, widths = 0, width
+    for i in range(self.n_sights):
+        width = corridor(self.length, self.sights[i].variance, self.sights[i].spread)
+        errors, widths = errors + self.sights[i].error * self.sights[i].error, widths + width * width
+    return (self.length * sqrt(errors) + sqrt(widths)) * (1 + 1e-6)
+
+
+cdef inline bint may_reuse(JointLease self) noexcept nogil:
+    """Only a renewal makes a lease longer or its guards tighter, so one comes soon even if the mean never moves."""
+    if self.was_refused or self.reuses > MOST_REUSES or self.length * self.bound < CANDIDATES / 4:
+        return False
+    return self.travel + push_of(self) * self.breadth <= self.lasts_to
+
+
+cdef bint renew(JointLease self) noexcept nogil:
+    if not self.was_refused:
+        self.length = <int64_t>max(min(4.0 * self.length, CANDIDATES / self.bound, 1e15), 1.0)
+    self.renewals, self.reuses = self.renewals + 1, 0
+    while not weigh(self):
+        if self.length == 1:
+            return False
+        self.length = (self.length + 3) // 4
+    return True
+
+
 cdef bint weigh(JointLease self) noexcept nogil:
     """Set the guards for a lease of the planned length. False if they add up to too much."""
     cdef Py_ssize_t i, rival, m, n = self.n_rivals, measured = 0, visited = 0
     cdef Rival* own
     cdef double plays = self.length, most = min(4 * CANDIDATES / plays, 1 / self.trial_work)
     cdef double heavy = 0 if self.was_refused else HEAVY * most
-    cdef double errors = 0, widths = 0, width, lack, pull, guard = 0
-    for i in range(self.n_sights):
-        width = corridor(plays, self.sights[i].variance, self.sights[i].spread)
-        errors, widths = errors + self.sights[i].error * self.sights[i].error, widths + width * width
-    # A lead's mean moves by at most `push` times the length of its covariances with the sights, and by rounding.
-    cdef double push = (plays * sqrt(errors) + sqrt(widths)) * (1 + 1e-6), blur = 64 * DBL_EPSILON * self.magnitude()
+    cdef double push = push_of(self), reach = push * self.breadth, blur = 64 * DBL_EPSILON * self.magnitude()
+    cdef double slack = SLACK if reach + 8 * self.stride < SLACK else 0, lack, least, pull, guard
     self.common, self.total, self.n_awake = SLEEPERS / (plays * n), 0, 0
-    cdef double bar = self.travel + push * self.breadth + sqrt(-2 * log(self.common))
+    self.lasts_to = self.travel + slack if slack else -1
+    cdef double bar = self.travel + max(reach, slack) + sqrt(-2 * log(self.common))
     if not bar < INFINITY:
         return False
     for rival in range(n):
@@ -277,17 +305,17 @@ cdef bint weigh(JointLease self) noexcept nogil:
             continue
         self.lead.aim(m)
         lack, pull = -self.lead.at(&self.belief.centre[0]) - blur, 0
-        for i in range(self.n_sights):
-            width = self.lead.at(&self.covariances[i, 0])
-            pull += width * width
-        width = lack - push * sqrt(pull)
-        if not width > 0:
+        for i in range(0 if slack else self.n_sights):
+            least = self.lead.at(&self.covariances[i, 0])
+            pull += least * least
+        least = lack - push * sqrt(pull)
+        if not least > 0:
             self.total = INFINITY
             break
-        guard = tail_bound(width / own.sd)
-        if own.sd == INFINITY or guard >= heavy or (rival + self.grants) % TURNS == 0:
+        guard = tail_bound(max(least / own.sd - slack, 0.0))
+        if own.sd == INFINITY or guard >= heavy or (rival + self.renewals) % TURNS == 0:
             own.sd, measured = sqrt(self.lead.variance()), measured + 1
-            guard = tail_bound(width / own.sd)
+            guard = tail_bound(max(least / own.sd - slack, 0.0))
         own.clearance = self.travel + min(lack / own.sd, 1e300)
         if own.clearance < bar:
             self.awake[self.n_awake], self.guards[self.n_awake] = rival, guard * (1 + 1e-6) + 1e-300
@@ -296,7 +324,7 @@ cdef bint weigh(JointLease self) noexcept nogil:
                 break
     self.bar, self.bound = bar, self.total + n * self.common
     self.work += visited * (1 + 0.3 * self.n_sights) * self.mean_cost / self.round_cost
-    self.work += measured * self.variance_cost / self.round_cost
+    self.work += (n + measured * self.variance_cost) / self.round_cost
     return self.total <= most
 
 
