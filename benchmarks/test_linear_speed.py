@@ -43,6 +43,17 @@ def test_figure_3(measure, ratio, note, size, arms):
     note(f"Figure 3, size {arms}: one run's regret at {horizon:,} is {found[0]:,.0f}; published {FIGURE_3[arms]:,}")
 
 
+@pytest.mark.filterwarnings("ignore::tsfast.SlowRunWarning")
+@pytest.mark.parametrize("power", [7, 8, 9, 12])
+def test_figure_3_at_long_horizons(measure, ratio, note, size, power):
+    """Neighbouring arms are 0.002 of the noise apart, so the choice settles only after some 10^8 rounds."""
+    problem, label = ts.SubsetProblem(ts.BetaPrior(100), 5, "mean"), f"Figure 3, size 5, 10^{power} rounds"
+    options = {"policy": ts.LinearThompson(), "seed": 0, "workers": 1, "progress": False}
+    result = measure(label, lambda: ts.simulate(problem, MEANS, size(10**power, 2000), **options), repeats=1)
+    ratio(label, baseline(5), as_cost=True)
+    note(f"{label}: {result.single_rounds[0]:,} single rounds, {result.suboptimal_plays[0, -1]:,} suboptimal plays")
+
+
 @pytest.mark.parametrize("arms", LINEAR_REGRETS)
 def test_default_on_sums(measure, ratio, note, size, arms):
     (horizon, runs), label = size((10**4, 20), (100, 2)), f"a round of Thompson(), sum of {arms} of 100"

@@ -1,5 +1,9 @@
 """The joint Gaussian under a full prior, over features and over arms that are each seen, against direct solves."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from checks import assert_frequencies
@@ -95,3 +99,16 @@ def test_screening_finds_the_best_action_however_near_the_others_are(n_actions, 
 def test_repeated_features_share_their_plays(matrix):
     driver = over_features(matrix, np.zeros(2), np.ones(2))
     assert_frequencies(np.bincount([driver.select(None, None) for _ in range(3000)]), np.ones(3) / 3)
+
+
+@pytest.mark.slow
+def test_the_portable_passes_give_the_same_bits():
+    script = (
+        "import numpy as np, tsfast as ts; features = np.random.default_rng(0).normal(size=(50, 13))\n"
+        "print(ts.simulate(ts.LinearProblem(features, ts.GaussianPrior(13)), 'prior', 1e5, seed=0).reward.tobytes())"
+    )
+    one, other = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"TSFAST_NO_AVX2": off})
+        for off in "01"
+    )
+    assert one == other

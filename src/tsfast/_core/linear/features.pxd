@@ -12,7 +12,8 @@ cdef class Features:
     cdef readonly Py_ssize_t n_actions, width
     cdef const double[:, ::1] rows
     cdef double[::1] scales  # each feature's largest size
-    cdef float[::1] blocks   # [block, feature, action in the block], over the scales
+    # [block, feature, action in the block], over the scales. One more feature, whose weight is 1, bars the padding.
+    cdef float[::1] blocks
 
 
 cdef class FeatureKernel(Kernel):
@@ -20,7 +21,6 @@ cdef class FeatureKernel(Kernel):
     cdef Features features
     cdef double noise  # its variance
     cdef bint breaks_ties
-    cdef double[::1] theta
     cdef float[::1] weights
     cdef int32_t[::1] scores
 

@@ -6,6 +6,7 @@ that come within its rounding error of the best, if there are several, are compa
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 import numpy as np
 
@@ -24,7 +25,7 @@ cdef class Features:
         if not (0 < n < 2**30 and 0 < width < 2**20):
             raise ValueError("there must be from 1 to 2^30 actions, and from 1 to 2^20 features")
         self.rows, self.n_actions, self.width = matrix, n, width
-        self.scales, self.blocks = np.zeros(width), np.zeros(whole_blocks(n) * width, np.float32)
+        self.scales, self.blocks = np.zeros(width), aligned(whole_blocks(n) * (width + 1), np.float32)
         for i in range(n):
             for j in range(width):
                 if not fabs(matrix[i, j]) < INFINITY:
@@ -33,11 +34,23 @@ cdef class Features:
         for i in range(n):
             for j in range(width):
                 if matrix[i, j]:
-                    self.blocks[(i // BLOCK * width + j) * BLOCK + i % BLOCK] = <float>(matrix[i, j] / self.scales[j])
+                    self.blocks[place_of(i, j, width)] = <float>(matrix[i, j] / self.scales[j])
+        for i in range(n, whole_blocks(n)):
+            self.blocks[place_of(i, width, width)] = <float>(-1.9 * FULL_SCORE)
 
     def reach(self):
         """Each feature's largest size."""
         return np.array(self.scales)
+
+
+cdef object aligned(count, dtype):
+    """Zeros of four bytes that start on a cache line, so that no vector load is split."""
+    room = np.zeros(count + 16, dtype)
+    return room[-room.ctypes.data % 64 // 4:][:count]
+
+
+cdef inline Py_ssize_t place_of(Py_ssize_t action, Py_ssize_t feature, Py_ssize_t width) noexcept nogil:
+    return (action // BLOCK * (width + 1) + feature) * BLOCK + action % BLOCK
 
 
 cdef inline Py_ssize_t whole_blocks(Py_ssize_t n) noexcept nogil:
@@ -53,21 +66,21 @@ cdef class FeatureKernel(Kernel):
         Kernel.__init__(self, 1, 1, features.n_actions)
         self.features, self.belief = features, Gaussian(self.store, mean, spread)
         self.noise, self.breaks_ties = noise_variance, breaks_ties
-        self.theta, self.weights = np.zeros(features.width), np.zeros(features.width, np.float32)
-        self.scores = np.zeros(whole_blocks(features.n_actions), np.int32)
+        self.weights = np.zeros(features.width, np.float32)
+        self.scores = aligned(whole_blocks(features.n_actions), np.int32)
 
     cdef bint rebuild(self) noexcept nogil:
         return self.belief.rebuild()
 
     cdef void select(self, int64_t* action) noexcept nogil:
-        self.belief.draw(self.rng, &self.theta[0])
-        action[0] = self.best(self.rng if self.breaks_ties else NULL, &self.theta[0])
+        self.belief.draw(self.rng, &self.belief.total[0])
+        action[0] = self.best(self.rng if self.breaks_ties else NULL, &self.belief.total[0])
 
     cdef void draw_values(self, double* values) noexcept nogil:
         cdef Py_ssize_t i
-        self.belief.draw(self.rng, &self.theta[0])
+        self.belief.draw(self.rng, &self.belief.total[0])
         for i in range(self.n_values):
-            values[i] = dot(&self.features.rows[i, 0], &self.theta[0], self.features.width)
+            values[i] = dot(&self.features.rows[i, 0], &self.belief.total[0], self.features.width)
 
     cdef void update(self, const int64_t* action, const double* observation, int64_t count) noexcept nogil:
         cdef double precision = count / self.noise
@@ -76,23 +89,28 @@ cdef class FeatureKernel(Kernel):
     cdef Py_ssize_t best(self, Rng* rng, const double* theta) noexcept nogil:
         cdef Py_ssize_t i, found, tied = 0, width = self.features.width
         cdef const double* scales = &self.features.scales[0]
+        cdef float* weights = &self.weights[0]
         cdef double value, most = -INFINITY, size = 0
         for i in range(width):
             size += fabs(theta[i]) * scales[i]
-        size = FULL_SCORE / size if 1e-280 < size < INFINITY else 0
-        for i in range(width):
-            self.weights[i] = <float>(theta[i] * scales[i] * size) if size else 0
+        if 1e-280 < size < INFINITY:
+            size = FULL_SCORE / size
+            for i in range(width):
+                weights[i] = <float>(theta[i] * scales[i] * size)
+        else:
+            memset(weights, 0, width * sizeof(float))
         # A score has width + 2 roundings, each of at most 2^-24 of the full score, and two scores are compared.
         cdef int32_t bar = <int32_t>(128 * (width + width // 8 + 4))
         found = self.belief.passes.screen(
-            &self.scores[0], &self.features.blocks[0], self.n_values, width, &self.weights[0], &bar
+            &self.scores[0], &self.features.blocks[0], self.n_values, width, weights, &bar
         )
         if found >= 0:
             return found
         for i in range(self.n_values):
             if self.scores[i] >= bar:
                 value = dot(&self.features.rows[i, 0], theta, width)
-                tied = tied + 1 if value == most else 1 if value > most else tied
-                if value > most or (value == most and rng != NULL and below(rng, tied) == 0):
-                    found, most = i, value
-        return max(found, 0)
+                if value > most:
+                    found, most, tied = i, value, 0
+                if value == most:
+                    self.scores[tied], tied = <int32_t>i, tied + 1
+        return self.scores[below(rng, tied)] if rng != NULL and tied else max(found, 0)

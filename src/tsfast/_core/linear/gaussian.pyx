@@ -1,6 +1,6 @@
 """A joint Gaussian in factored form, and linear Thompson sampling on it."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -118,10 +118,10 @@ cdef class Gaussian:
         cdef Py_ssize_t j, width = self.centre.shape[0]
         cdef double* steps = &self.steps[0]
         for j in range(width):
-            steps[j] = sqrt(self.diagonal[j]) * normal(rng) if j < self.n_arms else 0
-        memcpy(&self.total[0], &self.centre[0], width * sizeof(double))
-        self.passes.add_columns(&self.total[0], &self.columns[0, 0], width, steps)
-        memcpy(values, &self.total[0], self.n_arms * sizeof(double))
+            steps[j] = normal(rng) if j < self.n_arms else 0
+        self.passes.spread_out(&self.total[0], &self.centre[0], &self.columns[0, 0], &self.diagonal[0], width, steps)
+        if values != &self.total[0]:
+            memcpy(values, &self.total[0], self.n_arms * sizeof(double))
 
     cdef void observe(self, const int64_t* arms, Py_ssize_t n, double precision, double pull) noexcept nogil:
         cdef Py_ssize_t i
@@ -166,13 +166,14 @@ cdef inline void learn(
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double* gain = &self.total[0]
+    cdef double* centre = &self.centre[0]
     cdef double spread = self.passes.condition(
         &self.columns[0, 0], &self.diagonal[0], self.centre.shape[0], arms, n, &self.padded[0], precision, gain
     )
     ensure(spread > 0, "no more evidence is taken back than was given")
     surprise /= spread
-    for i in range(self.n_arms):
-        self.centre[i] += surprise * gain[i]
+    for i in range(self.centre.shape[0]):
+        centre[i] += surprise * gain[i]
 
 
 # Linear Thompson sampling.

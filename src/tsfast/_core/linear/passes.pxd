@@ -4,12 +4,17 @@ from libc.stdint cimport int32_t, int64_t
 
 cdef enum:
     PANEL = 4   # the triangle's columns that are taken at a time
-    BLOCK = 32  # and the actions
+    BLOCK = 24  # and the actions, which fill three registers
 
 
 cdef struct Passes:
     # total += U · steps
     void (*add_columns)(double* total, const double* columns, Py_ssize_t width, const double* steps) noexcept nogil
+    # total = centre + U · √D · steps, with the steps spoilt
+    void (*spread_out)(
+        double* total, const double* centre, const double* columns, const double* diagonal, Py_ssize_t width,
+        double* steps,
+    ) noexcept nogil
     # loads = Uᵀ · vector
     void (*project)(double* loads, const double* columns, Py_ssize_t width, const double* vector) noexcept nogil
     # Add `precision` to that of s: the sum of n ascending arms or, if n is 0, the arms weighted by `vector`. Write each

@@ -1,6 +1,7 @@
 # The passes of passes.pxd. They are compiled twice, portably and for AVX2, and reorder no sum when vectorised, so both
 # give the same bits.
 
+from libc.math cimport sqrt
 from libc.stdint cimport INT32_MIN, int32_t, int64_t
 from libc.string cimport memset
 
@@ -9,12 +10,50 @@ from tsfast._core.linear.passes cimport BLOCK, PANEL, Passes
 cdef extern from *:
     ctypedef double* Unshared "double* __restrict"  # so that the compiler need not test for overlap
 
+# Running sums that fill one register. Left to itself, GCC shuffles or spills them, at up to twice the cost.
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define TSFAST_LANES(name, type, n) typedef type name __attribute__((vector_size(32), aligned(4), may_alias));
+    #define tsfast_lane(sums, i) (sums)[i]
+    #define tsfast_add(name, n, sums, x, y) ((sums) += *(const name*)(x) * *(const name*)(y))
+    #define tsfast_add_scaled(name, n, sums, x, y) ((sums) += (x) * *(const name*)(y))
+    #else
+    #define TSFAST_LANES(name, type, n) typedef struct { type at[n]; } name;
+    #define tsfast_lane(sums, i) (sums).at[i]
+    #define tsfast_add(name, n, sums, x, y) for (int k = 0; k < n; k++) (sums).at[k] += (x)[k] * (y)[k]
+    #define tsfast_add_scaled(name, n, sums, x, y) for (int k = 0; k < n; k++) (sums).at[k] += (x) * (y)[k]
+    #endif
+    TSFAST_LANES(tsfast_quad, double, 4)
+    TSFAST_LANES(tsfast_octet, float, 8)
+    #define tsfast_add_products(sums, x, y) tsfast_add(tsfast_quad, 4, sums, x, y)
+    #define tsfast_add_multiples(sums, x, y) tsfast_add_scaled(tsfast_octet, 8, sums, x, y)
+    #define tsfast_total(a) ((tsfast_lane(a, 0) + tsfast_lane(a, 2)) + (tsfast_lane(a, 1) + tsfast_lane(a, 3)))
+    """
+    ctypedef struct Quad "tsfast_quad":
+        pass
+    ctypedef struct Octet "tsfast_octet":
+        pass
+    double total_of "tsfast_total"(Quad sums) noexcept nogil
+    float octet_at "tsfast_lane"(Octet sums, int i) noexcept nogil
+    void add_products "tsfast_add_products"(Quad sums, const double* x, const double* y) noexcept nogil
+    void add_multiples "tsfast_add_multiples"(Octet sums, float x, const float* y) noexcept nogil
+
+cdef Quad NO_QUAD  # zeros
+
 
 cdef void add_columns(double* total, const double* columns, Py_ssize_t width, const double* steps) noexcept nogil:
     cdef Py_ssize_t j = width
     while j:  # backwards: `condition` has just left the last columns in the cache
         j -= PANEL
         add_panel(total, columns + j * width, width, j + PANEL, steps + j)
+
+
+cdef void spread_out(
+    double* total, const double* centre, const double* columns, const double* diagonal, Py_ssize_t width, double* steps
+) noexcept nogil:
+    scale(total, centre, steps, diagonal, width)
+    add_columns(total, columns, width, steps)
 
 
 cdef void project(double* loads, const double* columns, Py_ssize_t width, const double* vector) noexcept nogil:
@@ -34,7 +73,8 @@ cdef double condition(
     cdef double weights[PANEL]
     cdef double tilts[PANEL]
     cdef double spread = 1, inverse = 1, before
-    memset(gain, 0, width * sizeof(double))
+    if j:
+        memset(gain, 0, j * sizeof(double))
     while j < width:
         while seen < n and arms[seen] < j + PANEL:
             seen += 1
@@ -48,6 +88,7 @@ cdef double condition(
             before, spread = spread, spread + precision * weights[c] * loads[c]
             inverse = 1 / spread
             diagonal[j + c] *= before * inverse
+        memset(gain + j, 0, PANEL * sizeof(double))
         j += PANEL
         turn_panel(gain, panel, panel + width, panel + 2 * width, panel + 3 * width, j, weights, tilts)
     return spread
@@ -59,10 +100,8 @@ cdef Py_ssize_t screen(
     cdef Py_ssize_t i, start = 0
     cdef int32_t most = INT32_MIN, least, action, count = 0, last = 0
     while start < n:
-        score_block(scores + start, blocks + start * width, width, weights)
+        score_block(scores + start, blocks + start * (width + 1), width, weights)
         start += BLOCK
-    for i in range(n, start):
-        scores[i] = INT32_MIN
     for i in range(start):
         most = max(most, scores[i])
     least = bar[0] = most - bar[0]
@@ -72,18 +111,28 @@ cdef Py_ssize_t screen(
     return last if count == 1 else -1
 
 
+cdef inline void scale(
+    Unshared total, const double* centre, Unshared steps, const double* diagonal, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(width):
+        total[j], steps[j] = centre[j] + 0.0, sqrt(diagonal[j]) * steps[j]  # a bare copy would become a call
+
+
 cdef inline void score_block(
     int32_t* scores, const float* block, Py_ssize_t width, const float* weights
 ) noexcept nogil:
-    cdef float sums[BLOCK]
-    cdef Py_ssize_t i, j
-    for i in range(BLOCK):
-        sums[i] = weights[0] * block[i]
-    for j in range(1, width):
-        for i in range(BLOCK):
-            sums[i] += weights[j] * block[j * BLOCK + i]
-    for i in range(BLOCK):
-        scores[i] = <int32_t>sums[i]
+    cdef const Octet* bars = <const Octet*>(block + width * BLOCK)
+    cdef Octet a = bars[0], b = bars[1], c = bars[2]
+    cdef Py_ssize_t j
+    cdef int i
+    for j in range(width):
+        add_multiples(a, weights[j], block + j * BLOCK)
+        add_multiples(b, weights[j], block + j * BLOCK + 8)
+        add_multiples(c, weights[j], block + j * BLOCK + 16)
+    for i in range(8):
+        scores[i], scores[8 + i] = <int32_t>octet_at(a, i), <int32_t>octet_at(b, i)
+        scores[16 + i] = <int32_t>octet_at(c, i)
 
 
 cdef inline void add_panel(
@@ -111,18 +160,14 @@ cdef inline void sum_rows(
 cdef inline void weigh_rows(
     double* loads, const double* panel, Py_ssize_t width, const double* vector, Py_ssize_t height
 ) noexcept nogil:
-    cdef double lanes[PANEL][PANEL]
-    cdef Py_ssize_t c, lane, i = PANEL
-    for c in range(PANEL):
-        for lane in range(PANEL):
-            lanes[c][lane] = vector[lane] * panel[c * width + lane]
-    while i != height:
-        for c in range(PANEL):
-            for lane in range(PANEL):
-                lanes[c][lane] += vector[i + lane] * panel[c * width + i + lane]
-        i += PANEL
-    for c in range(PANEL):
-        loads[c] = (lanes[c][0] + lanes[c][2]) + (lanes[c][1] + lanes[c][3])
+    cdef Quad a = NO_QUAD, b = NO_QUAD, c = NO_QUAD, d = NO_QUAD
+    cdef Py_ssize_t i
+    for i in range(0, height, 4):
+        add_products(a, vector + i, panel + i)
+        add_products(b, vector + i, panel + width + i)
+        add_products(c, vector + i, panel + 2 * width + i)
+        add_products(d, vector + i, panel + 3 * width + i)
+    loads[0], loads[1], loads[2], loads[3] = total_of(a), total_of(b), total_of(c), total_of(d)
 
 
 cdef inline void turn_panel(
@@ -141,4 +186,4 @@ cdef inline void turn_panel(
         d[i], gain[i] = d[i] + td * so_far, so_far + wd * d[i]
 
 
-cdef Passes COMPILED = Passes(add_columns, project, condition, screen)
+cdef Passes COMPILED = Passes(add_columns, spread_out, project, condition, screen)
