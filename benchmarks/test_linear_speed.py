@@ -44,11 +44,14 @@ def test_figure_3(measure, ratio, note, size, arms):
 
 
 @pytest.mark.filterwarnings("ignore::tsfast.SlowRunWarning")
-@pytest.mark.parametrize("power", [7, 8, 9, 12])
-def test_figure_3_at_long_horizons(measure, ratio, note, size, power):
-    """Neighbouring arms are 0.002 of the noise apart, so the choice settles only after some 10^8 rounds."""
-    problem, label = ts.SubsetProblem(ts.BetaPrior(100), 5, "mean"), f"Figure 3, size 5, 10^{power} rounds"
-    options = {"policy": ts.LinearThompson(), "seed": 0, "workers": 1, "progress": False}
+@pytest.mark.parametrize(("noise", "power"), [(0.25, 6), (0.25, 9), (0.25, 12), (1, 7), (1, 12)])
+def test_figure_3_at_long_horizons(measure, ratio, note, size, noise, power):
+    """The paper supposes a noise of 1, which is 500 times the least gap. Its run of 10^12 rounds takes many minutes.
+
+    Suboptimal plays grow with the square of the supposed noise, so a smaller one shows the same growth sooner.
+    """
+    problem, label = ts.SubsetProblem(ts.BetaPrior(100), 5, "mean"), f"Figure 3, size 5, noise {noise}, 10^{power}"
+    options = {"policy": ts.LinearThompson(noise=noise), "seed": 0, "workers": 1, "progress": False}
     result = measure(label, lambda: ts.simulate(problem, MEANS, size(10**power, 2000), **options), repeats=1)
     ratio(label, baseline(5), as_cost=True)
     note(f"{label}: {result.single_rounds[0]:,} single rounds, {result.suboptimal_plays[0, -1]:,} suboptimal plays")
