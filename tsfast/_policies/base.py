@@ -77,7 +77,8 @@ class LinearThompson(Policy):
     """Thompson sampling that supposes Gaussian arms, whatever the problem's prior says.
 
     It takes any problem over arms with full, sum or mean feedback, whatever their outcomes are, and
-    cascades. Its runs have exactly this policy's law, so results have `exact == True`.
+    cascades. On a `LinearProblem`, `mean` and `sd` are those of θ. Its runs have exactly this policy's law, so results
+    have `exact == True`.
 
     Args:
         mean: The supposed prior's mean of each arm: a number, or one for each arm.
