@@ -104,7 +104,7 @@ class ScheduleFilterEngine(FilterEngine, ScheduleEngine[FilterKernel]):
     serves = "scheduling under a GammaPrior"
     scratch_bytes = ScheduleEngine.scratch_bytes
     sign = -1
-    tuning = Tuning(particles=1, first=32, later=16, most_first=1e6, most_later=2.5e5)
+    tuning = Tuning(particles=1, first=32, later=16, most_first=4e5, most_later=2.5e5)
 
     @classmethod
     def fits(cls, problem: Problem) -> bool:

@@ -76,6 +76,7 @@ cdef double REDRAW = 0.2     # the share of one-unit moves that propose from the
 cdef double MOST_WORK = 2e8  # of one move. Giving up after a set number of tries keeps it reversible.
 cdef double MOST_TRIES = 60
 cdef double UNIT_WORK = 40
+cdef double LEAPS_SUIT = 3  # arms in a sum. On 6, as many leaps as ridge moves left four times the runs in a wrong mode.
 cdef double SWAPS_OF_JOBS = 0.5  # makespans say little of which job is which: this share mixes twice as fast as 0.15
 cdef Py_ssize_t FEWEST_TO_CUT = 6  # records. With fewer, a section's bounds seldom settle a test.
 # With this many records a unit, a section makes a move of one about six times cheaper. Moves of several units are then
@@ -94,7 +95,8 @@ cdef class Mover:
         cdef double leaps = 0, pairs = 0.3 if self.model.is_discrete else 0.15
         cdef Py_ssize_t i
         if self.model.has_modes and self.model.has_sides:
-            leaps, pairs = joint, pairs - joint / 3
+            leaps = joint * min(LEAPS_SUIT / self.model.row_width, 1.0) ** 3
+            pairs -= leaps / 3
         elif self.model.has_modes:
             pairs = SWAPS_OF_JOBS
         if self.model.has_sides and self.history.size[0] * self.model.row_width > MANY_RECORDS * self.model.n_units:
