@@ -72,4 +72,6 @@ def test_makespans_are_calibrated(note, size):
     case = next(case for case in filter_map.cases() if (case.kind, case.name) == ("makespan", "10 jobs"))
     found = np.array([filter_map.ranks(case, rounds, 100 + run) for run in range(runs)])
     met = np.mean(abs(found - 0.5) > 0.45) <= MOST_OUTSIDE
-    note(f"makespans of 10 jobs: {filter_map.share_outside(found)}% outside; target ≤ {MOST_OUTSIDE:.0%}: {verdict(met)}")
+    note(
+        f"makespans of 10 jobs: {filter_map.share_outside(found)}% outside; target ≤ {MOST_OUTSIDE:.0%}: {verdict(met)}"
+    )

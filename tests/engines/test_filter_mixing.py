@@ -116,3 +116,18 @@ def test_ordinary_records_are_read_together():
     history, actions, observations, truth, cost = timetable(10, 2, "makespan", 200, np.random.default_rng(0))
     work = history.evaluate(actions, observations, [1] * len(actions), truth[None], [0])[1]
     assert work < len(actions) * cost / 10
+
+
+def test_moves_come_in_bursts_where_the_best_partition_is_dear_to_find(monkeypatch):
+    def changes_and_sweeps():
+        agent, rng = ts.Agent(ts.SchedulingProblem(ts.GammaPrior(14), 2), seed=0), np.random.default_rng(0)
+        agent.update_many(
+            np.tile([0, 1], 7) ^ np.eye(14, dtype=int)[rng.integers(14, size=300)], rng.gamma(7, size=(300, 2))
+        )
+        draws = sample_values(agent._driver.kernel, 2000)[1000:]  # the first ones spend what was saved
+        return np.diff(draws, axis=0).any(axis=1).sum(), agent._driver.kernel.diagnostics()["sweeps"]
+
+    changes, sweeps = changes_and_sweeps()
+    monkeypatch.setattr("tsfast._engines.scheduling.ScheduleFilterEngine.prepare", lambda self: None)
+    steady_changes, steady_sweeps = changes_and_sweeps()
+    assert changes < steady_changes / 2 and sweeps == pytest.approx(steady_sweeps, rel=0.1)
