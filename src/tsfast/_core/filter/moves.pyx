@@ -76,7 +76,7 @@ cdef double REDRAW = 0.2     # the share of one-unit moves that propose from the
 cdef double MOST_WORK = 2e8  # of one move. Giving up after a set number of tries keeps it reversible.
 cdef double MOST_TRIES = 60
 cdef double UNIT_WORK = 40
-cdef double LEAPS_SUIT = 3  # arms in a sum. On 6, as many leaps as ridge moves left four times the runs in a wrong mode.
+cdef double LEAPS_SUIT = 3  # arms in a sum. With 6, leaps at the full rate left four times the runs in a wrong mode.
 cdef double SWAPS_OF_JOBS = 0.5  # makespans say little of which job is which: this share mixes twice as fast as 0.15
 cdef Py_ssize_t FEWEST_TO_CUT = 6  # records. With fewer, a section's bounds seldom settle a test.
 # With this many records a unit, a section makes a move of one about six times cheaper. Moves of several units are then
