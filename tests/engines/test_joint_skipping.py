@@ -170,3 +170,13 @@ def test_guards_that_serve_many_leases_hold(audited):
     prior = ts.GaussianPrior(2, [1, 0.997], [1e-5, 1e-3])
     result = run(ts.LinearProblem([[1, 0], [0, 1], [0.5, 0.3]], prior), prior.mean, 10**8)
     assert 0.5 < audited[0].worst <= 1 and 1000 < result.single_rounds[0] < 10**6
+
+
+def test_guards_hold_where_rounding_moves_the_mean_off_a_singular_prior(audited):
+    """The last weight's steps are under its last bit, while the first weight's are not."""
+    rng, root = np.random.default_rng(0), np.array([500, 0.2, 1e-5])
+    prior = ts.GaussianPrior(3, 1e9, noise=0.01, cov=np.outer(root, root))
+    for _ in range(40):
+        truths = list(1e9 + 3 * rng.normal(size=(2, 3)))
+        run(ts.LinearProblem(rng.integers(-2, 3, (15, 3)), prior), ts.Phases([0, 2000], truths), 10_000)
+    assert all(lease.worst <= 1 for lease in audited)

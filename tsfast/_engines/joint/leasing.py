@@ -55,9 +55,13 @@ def _listed(problem: Problem, arms: OverArms, horizon: int) -> Ints | None:
 def _twins(features: Floats) -> tuple[Ints, Ints]:
     """For each row, the first that equals it, and the next or -1."""
     first, following = np.arange(len(features)), np.full(len(features), -1)
+    sums = np.zeros(len(features))
+    for j, column in enumerate(features.T):  # a matrix product might round equal rows differently
+        sums += np.sin(j + 1) * column
+    _, groups, sizes = np.unique(sums, return_inverse=True, return_counts=True)
     latest: dict[bytes, int] = {}
-    for action, row in enumerate(features):
-        key = (row + 0.0).tobytes()  # which makes -0 into 0
+    for action in np.flatnonzero(sizes[groups] > 1).tolist():
+        key = (features[action] + 0.0).tobytes()  # which makes -0 into 0
         if (before := latest.get(key)) is not None:
             first[action], following[before] = first[before], action
         latest[key] = action

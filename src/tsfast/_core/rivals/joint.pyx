@@ -227,7 +227,8 @@ cdef void follow_mean(JointLease self) noexcept nogil:
             step[j] -= centre[j]
         for j in range(n - 1, -1, -1):  # U⁻¹ times the step
             own, column = step[j], &self.belief.columns[j, 0]
-            square += own * own / self.belief.diagonal[j] if self.belief.diagonal[j] else 0
+            # Rounding can move the mean where a singular covariance has no variance. That step is infinitely long.
+            square += own * own / self.belief.diagonal[j] if own else 0
             for i in range(j):
                 step[i] -= own * column[i]
     memcpy(step, centre, n * sizeof(double))
