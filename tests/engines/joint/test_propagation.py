@@ -115,7 +115,7 @@ def test_any_rounds_under_any_prior_leave_a_sound_state(a, b, rounds):
 
 
 def test_a_released_particle_filter_keeps_what_it_learnt():
-    agent = ts.load(Path(__file__).parents[1] / "format_1" / "agent-sum-filter.tsfast")
+    agent = ts.load(Path(__file__).parents[2] / "format_1" / "agent-sum-filter.tsfast")
     twin = ts.Agent(agent.problem, seed=0)
     twin.update_many([(0, 1, 2, 3)] * 2 + [(9, 10, 11, 12)] * 2, [4, 3, 0, 1], [30, 10, 20, 20])
     assert agent.rounds == 80 and means_of(agent) == pytest.approx(means_of(twin)) and means_of(agent)[0] > 0.85

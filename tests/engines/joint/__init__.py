@@ -1,0 +1,1 @@
+"""The policies on a joint Gaussian."""
