@@ -6,6 +6,6 @@
 #   history, timetable                          the rounds so far, which a move reads
 #   moves, curvature                            the moves, and the sketch that shapes them
 #   skipping, regions, laplace, surface         the rounds that a settled filter skips
-#   tabled, ensemble                            a filter of its own for a Python likelihood, and its moves
+#   tabled, renewal, ensemble                   a filter of its own for a Python likelihood, and its moves
 #
 # It cimports `problems`, `actions` and `base`, and `diagrams` takes a chooser from `agents`.
