@@ -292,6 +292,7 @@ def test_a_scheduler_without_dask_names_the_extra(tsfast, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_module_runs_on_a_dask_scheduler(tmp_path, dask_client):
     (tmp_path / "e.toml").write_text(FILE)
     command = [sys.executable, "-m", "tsfast", "run", "e.toml", "-o", "r", "--scheduler", dask_client.scheduler.address]
@@ -354,6 +355,7 @@ def test_an_error_in_a_users_code_is_one_line(tsfast, rules, old, new, cause):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_users_files_travel_to_workers_that_cannot_see_them(tsfast, rules, dask_client):
     index = '{type = "IndexPolicy", index = "arithmetic:index", arguments = {k = -1}}'
     text = OWN.replace("policy = {", "policies = [{").replace('Fixed"}', f'Fixed"}}, {index}]')

@@ -52,6 +52,7 @@ def test_a_grid_has_the_law_of_its_listed_particles(values, size, truth, ties):
         (1.0, 1.0, 1, [0.5, 0.5, 0.2]),
     ],
 )
+@pytest.mark.long
 def test_a_beta_prior_follows_the_plain_loop(a, b, size, truth):
     plays = reference.beta_thompson(a, b, truth, size, 3000, 1500)
     problem = ts.SubsetProblem(ts.BetaPrior(len(truth), a, b), size, "full")
@@ -63,6 +64,7 @@ def test_a_beta_prior_follows_the_plain_loop(a, b, size, truth):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "horizon", "runs"), [("beta-10", 100_000, 800), ("full-100", 10_000, 150)])
+@pytest.mark.long
 def test_skipping_changes_nothing(name, horizon, runs):
     skipped, played = (
         ts.simulate(*CASES[name](), horizon, runs=runs, seed=int(skip), skip=skip, checkpoints=1)

@@ -73,6 +73,7 @@ def plain_loop(problem, shape, truth, horizon, runs):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("prior", "shape"), [pair for pair in PAIRS if pair != ("grid", "matchings")])
+@pytest.mark.long
 def test_runs_follow_the_plain_loop(prior, shape):
     problem = SHAPES[shape](PRIORS[prior]())
     truth = np.array([0.1, 0.3, 0.1, 0.7, 0.1]) if shape == "cascade" else TRUTH  # so that its second arm is seen
@@ -199,5 +200,6 @@ def test_published_gaussian_regrets(truth, regret, error):
         ("lattice-7", 8, 324, 8),
     ],
 )
+@pytest.mark.long
 def test_regrets_of_the_numba_loops(name, runs, regret, error):
     assert_mean(ts.simulate(*CASES[name](), 10**5, runs=runs, seed=0, checkpoints=1).regret[:, -1], regret, error)

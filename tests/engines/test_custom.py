@@ -141,6 +141,7 @@ class QuickIMED(IMED):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsfast.SlowRunWarning")
+@pytest.mark.long
 def test_imed_written_in_python_has_the_published_regret():
     """Baudry, Kaufmann and Maillard, NeurIPS 2020: 10 arms with uniform means."""
     call = functools.partial(ts.simulate, ts.SubsetProblem(ts.BetaPrior(10), 1, "full"), "prior", 20_000, seed=0)

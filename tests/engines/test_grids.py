@@ -147,6 +147,7 @@ def test_draws_follow_the_posterior_while_tables_are_stale():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long
 def test_runs_have_the_law_of_the_listed_prior(seed):
     rng = np.random.default_rng(seed)
     grid = random_grid(rng, 7, pool=np.arange(1, 10) / 10)

@@ -33,12 +33,14 @@ def test_random_tables_follow_the_plain_loop(seed):
     assert_follows_plain_loop(likelihood, rewards, weights, truth, 1500, 1000, ["random", "first"][seed // 2 % 2])
 
 
+@pytest.mark.long
 def test_a_grid_with_dormant_particles_follows_the_plain_loop():
     thetas, weights = reference.particles(ts.geometric_grid(4, 0.6, 5))
     likelihood, rewards = reference.subset_table(thetas, 2, "max")
     assert_follows_plain_loop(likelihood, rewards, weights, likelihood[38], 2500, 500)
 
 
+@pytest.mark.long
 def test_a_table_with_many_classes_follows_the_plain_loop():
     likelihood = np.random.default_rng(0).dirichlet([5, 5, 5], (500, 3))
     assert_follows_plain_loop(likelihood, np.arange(3.0), np.full(500, 1 / 500), likelihood[0], 2500, 500)
@@ -81,6 +83,7 @@ def assert_skipping_changes_nothing(problem, truth, horizon, runs, policy=None):
 
 
 @pytest.mark.parametrize("name", ["max-small", "max-tied", "max-off-grid", "table"])
+@pytest.mark.long
 def test_skipping_changes_nothing_on_the_named_cases(name):
     assert_skipping_changes_nothing(*CASES[name](), 100_000, 600)
 

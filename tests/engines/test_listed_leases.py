@@ -116,6 +116,7 @@ def overtaken():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_rival_returns_on_time_under_any_tuning():
     likelihood, weights, truth = overtaken()
     counts = reference.thompson(likelihood, np.arange(2.0), weights, truth, 2500, 1500).sum(axis=2)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import tsfast as ts
-from tsfast._core.rivals.skipping import SkippingKernel
+from tsfast._core.rivals.skipping import LeasingKernel
 from tsfast._engines.registry import engine_for
 from tsfast._problems.structures.unrolled import unrolled
 
@@ -76,7 +76,7 @@ def test_a_trial_gives_each_rival_its_chance(family, actions, costs, best, rest,
     members = np.array([np.isin(np.arange(N), action) for action in problem.actions])
 
     engine, n_trials, n_draws = engine_for(problem, ts.Thompson()), 80_000, 60_000
-    kernel = SkippingKernel(inner := engine.run_kernel(), engine.lease(inner, 10**9))
+    kernel = LeasingKernel(inner := engine.run_kernel(), engine.lease(inner, 10**9))
     kernel.start(np.random.SeedSequence(0))
     incumbent, bound, found = kernel.trials(engine.world(np.full(N, 0.5)), n_trials)
     assert tuple(incumbent[incumbent >= 0]) == best_of(actions, costs)

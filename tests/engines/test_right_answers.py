@@ -32,6 +32,7 @@ def test_two_particles(skip, horizon, runs):
         assert_mean(plays, TWO_PARTICLES[t])
 
 
+@pytest.mark.long
 def test_two_particles_as_independent_arms():
     problem = ts.SubsetProblem(ts.GridPrior([[0.5], [0.4, 0.6]]), 1, "full")
     result = ts.simulate(problem, [0.5, 0.4], 10**15, runs=20_000, seed=0, checkpoints=list(TWO_PARTICLES))
@@ -39,11 +40,13 @@ def test_two_particles_as_independent_arms():
         assert_mean(plays, expected)
 
 
+@pytest.mark.long
 def test_max_small():
     result = ts.simulate(*CASES["max-small"](), 2000, runs=4000, seed=0, checkpoints=1)
     assert_mean(result.regret[:, -1], 63.0, 0.35)  # the plain loop, 4,000 runs
 
 
+@pytest.mark.long
 def test_beta_10():
     result = ts.simulate(*CASES["beta-10"](), 20_000, runs=3000, seed=0, checkpoints=1)
     assert_mean(result.regret[:, -1], 94.2, 0.2)  # Baudry, Kaufmann and Maillard, NeurIPS 2020

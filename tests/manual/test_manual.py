@@ -46,6 +46,7 @@ def run(command, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.long
 def test_a_pages_python_runs_and_saves_the_pictures_that_it_shows(page, tmp_path):
     assert len(DRAW["run"](page, tmp_path)) == len(blocks(page, "python"))
     saved, shown = {file.name for file in tmp_path.glob("*.png")}, pictures(page)
@@ -90,6 +91,7 @@ def test_the_tracking_page_saves_and_compares_cpu_time(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_command_line_page_runs(tmp_path):
     page = ROOT / "docs" / "command-line.md"
     for text in blocks(page, "toml"):  # each begins with its file's name
@@ -112,6 +114,7 @@ def test_links_lead_somewhere_and_cython_is_the_examples(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+@pytest.mark.long
 def test_an_example_prints_its_figures_and_draws_any_plot(example, tmp_path):
     assert re.search(r"\d", run([sys.executable, example, "--small"], tmp_path))
     assert any(tmp_path.glob("*.png")) == ("savefig" in example.read_text("utf-8"))

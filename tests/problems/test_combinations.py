@@ -103,6 +103,7 @@ def test_runs_learn_the_best_action_and_are_scored_by_their_plays(parts):
 
 @pytest.mark.slow
 @each_combination
+@pytest.mark.long
 def test_an_agent_draws_as_it_says_with_and_without_limits(parts, monkeypatch):
     monkeypatch.setattr(optimising, "MOST_DRAWS", 2**11)
     problem, draws = problem_of(*parts[:3]), 250

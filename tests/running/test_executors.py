@@ -170,6 +170,7 @@ def test_a_worker_process_builds_the_tables_once_and_is_seldom_sent_the_problem(
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_dask_gives_the_same_arrays_when_a_worker_is_killed(dask_client, monkeypatch, tmp_path):
     problem, truth = CASES["table"]()
     options = {"runs": 200, "seed": 0, "skip": False}

@@ -41,6 +41,7 @@ def test_a_pool_that_is_shut_down(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["restarted", "closed", "scheduler"])
+@pytest.mark.long
 def test_dask_that_goes_away(mishap, tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 

@@ -10,7 +10,7 @@ from tsfast._base import memory
 from tsfast._base.checks import Floats, Ints
 from tsfast._core.base.seeds import RunDraws, Seeds
 from tsfast._core.base.world import World
-from tsfast._core.rivals.skipping import SkippingKernel
+from tsfast._core.rivals.skipping import LeasingKernel
 from tsfast._core.runs.environment import Environment
 from tsfast._core.runs.late import LateEnvironment
 from tsfast._engines.roles.simulator import Slowness
@@ -47,7 +47,7 @@ class Stage:
         recorder = recorder_of(experiment, self.kernel)
         skips = experiment.skip and self.engine.can_skip and not self._is_plain
         lease = self.engine.lease(self.kernel, experiment.horizon) if skips else None
-        kernel = self.kernel if lease is None else SkippingKernel(self.kernel, lease)
+        kernel = self.kernel if lease is None else LeasingKernel(self.kernel, lease)
         parts = kernel, recorder, self._world, self._phases.starts
         options: dict[str, Any] = {"skips": experiment.skip, "paired": protocol.paired}
         options["reuses_worlds"] = experiment.problem._is_finite or not self._phases._has_samples

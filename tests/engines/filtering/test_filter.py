@@ -74,6 +74,7 @@ def test_the_first_draw_after_updates_follows_the_posterior(feedback, singly):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("feedback", ["max", "sum"])
+@pytest.mark.long
 def test_weights_and_resampling_are_right_without_moves(feedback, monkeypatch):
     """Weights alone have a bias that falls with the particles: with 3,000 it is 0.03 here, four standard errors."""
     monkeypatch.setattr(ArmFilterEngine, "tuning", NO_MOVES)

@@ -196,6 +196,7 @@ def test_every_round_is_played_where_skipping_is_not_offered(problem, reason):
         (1, [0.4, 0.6, 0.6], (1, 1), [20_000]),  # the exact engine plays a tie's rounds singly
     ],
 )
+@pytest.mark.long
 def test_full_feedback_has_the_exact_engines_regret(size, truth, shapes, times):
     problem = subsets(len(truth), size, "full", shapes)
     ours = simulate(problem, truth, times, runs=400).regret
@@ -217,6 +218,7 @@ def test_max_continuous_has_the_regret_of_single_rounds():
     [("sum", [0.2, 0.35, 0.5, 0.8], 10_000), ("max", [0.5, 0.9, 0.96, 0.98], 20_000)],
     ids=["regions", "shared draws"],
 )
+@pytest.mark.long
 def test_skipping_has_the_law_of_single_rounds(feedback, truth, horizon):
     problem = subsets(4, 2, feedback)
     skipped = simulate(problem, truth, [horizon], runs=120)

@@ -67,6 +67,7 @@ def after_makespans(policy):
 
 
 @pytest.mark.parametrize("estimate", ["marginals", "action_probabilities"])
+@pytest.mark.long
 def test_an_estimate_from_too_short_a_chain_warns_and_effort_mends_it(monkeypatch, estimate):
     monkeypatch.setattr("tsfast._engines.filtering.base.SURVEY_WORK", 2e6)
     with pytest.warns(ts.ApproximationWarning, match="still drifting in .* of 10 means.*effort=10") as caught:
@@ -100,6 +101,7 @@ def test_a_filter_that_keeps_up_is_quiet(rounds):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_leaves_a_mode_that_has_the_best_arms_in_the_wrong_order():
     """Without the scout, a third of these runs play a wrong subset for good."""
     truth = [0, 1, 0.223, 0.724, 0.832, 0.712, 0.563, 0.32, 0.358, 0.841, 0.456, 0.941]

@@ -196,5 +196,6 @@ def test_the_regret_of_the_numba_loop(name, policy, horizon, mean, error):
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_published_regrets(name, policy, runs, published):
     assert simulate(CASES[name](), policy, 10**5, runs).regret[:, -1].mean() == pytest.approx(published, rel=0.06)

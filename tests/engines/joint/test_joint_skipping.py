@@ -10,7 +10,7 @@ from scipy import stats
 
 import tsfast as ts
 from tsfast._core.agents.choosers import sample_choices, sample_values
-from tsfast._core.rivals.skipping import SkippingKernel
+from tsfast._core.rivals.skipping import LeasingKernel
 from tsfast._engines.joint import leasing
 from tsfast._engines.registry import engine_for
 
@@ -56,7 +56,7 @@ def test_a_trial_gives_each_action_its_chance_over_the_bound(kind, means, sd):
     problem, count = KINDS[kind](ts.GaussianPrior(5, means, noise=100, cov=sd**2 * ROOT @ ROOT.T)), 100_000
     engine, codec = engine_for(problem, ts.Thompson()), problem._codec
     inner = engine.kernel()
-    kernel = SkippingKernel(inner, engine.lease(inner, 10**6))
+    kernel = LeasingKernel(inner, engine.lease(inner, 10**6))
     kernel.start(np.random.SeedSequence(0))
     incumbent, bound, tried = kernel.trials(engine.world(means), count)
     drawn = sample_choices(engine.chooser(), sample_values(inner, count), np.ones(codec.n_arms, np.uint8), 0)

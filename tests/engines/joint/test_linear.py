@@ -79,7 +79,7 @@ def drift(rounds, batch=10**6):
     return agent, solved(np.zeros(6), [1000] * 6, zip(actions, totals / counts, 3 / counts, strict=True))
 
 
-@pytest.mark.parametrize("rounds", [10**6, pytest.param(10**8, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [10**6, pytest.param(10**8, marks=[pytest.mark.slow, pytest.mark.long])])
 def test_rounding_does_not_build_up(rounds):
     assert_posterior(*drift(rounds), 1e-3)
 

@@ -50,7 +50,7 @@ cdef class Lease:
         return False
 
 
-cdef class SkippingKernel(Wrapper):
+cdef class LeasingKernel(Wrapper):
     """For runs only. The lease is of the posterior of `inner`, which may also skip in a way of its own."""
 
     cdef Lease lease
@@ -165,25 +165,25 @@ cdef class SkippingKernel(Wrapper):
             memcpy(action, &self.lease.incumbent[0], self.action_width * sizeof(int64_t))
 
 
-cdef inline void count_learnt(SkippingKernel self, int64_t rounds) noexcept nogil:
+cdef inline void count_learnt(LeasingKernel self, int64_t rounds) noexcept nogil:
     self.learnt += rounds
     self.rounds = max(self.rounds, self.learnt)
 
 
-cdef inline void catch_up(SkippingKernel self, World world, int64_t plays) noexcept nogil:
+cdef inline void catch_up(LeasingKernel self, World world, int64_t plays) noexcept nogil:
     if plays:
         self.lease.play_quiet(self.rng, <ArmWorld>world, plays)
         count_learnt(self, plays)
         self.credit += plays
 
 
-cdef inline double charge(SkippingKernel self) noexcept nogil:
+cdef inline double charge(LeasingKernel self) noexcept nogil:
     cdef double work = self.lease.work
     self.credit, self.lease.work = min(self.credit - work, self.most_credit), 0
     return work
 
 
-cdef int64_t cover(SkippingKernel self, ArmWorld world, int64_t fewest) noexcept nogil:
+cdef int64_t cover(LeasingKernel self, ArmWorld world, int64_t fewest) noexcept nogil:
     """The sure plays of a lease that has so many, which is renewed if need be. -1 if there is none."""
     cdef int64_t sure
     if self.holds:
@@ -206,7 +206,7 @@ cdef int64_t cover(SkippingKernel self, ArmWorld world, int64_t fewest) noexcept
     return sure
 
 
-cdef inline int64_t skip_within(SkippingKernel self, World world, int64_t limit) noexcept nogil:
+cdef inline int64_t skip_within(LeasingKernel self, World world, int64_t limit) noexcept nogil:
     """The inner kernel's own `skip`, which earns only by the rounds that it works out singly."""
     if not self.inner_skips:
         return 0
