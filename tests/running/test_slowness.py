@@ -121,5 +121,5 @@ def test_single_rounds_are_few_with_skipping_and_all_without(name, policy):
 
 def test_repeated_features_are_named_since_batches_cannot_skip_them(intolerant):
     problem = ts.LinearProblem([[1, 0], [0, 1], [1, 0]], ts.GaussianPrior(2))
-    with pytest.warns(ts.SlowRunWarning, match="leave out the repeated rows"):
+    with pytest.warns(ts.SlowRunWarning, match="leave out any repeated rows"):
         ts.simulate(problem, [1, 0], 20_000, batch=10, seed=0, workers=1)

@@ -188,8 +188,8 @@ class FeatureEngine(JointEngine):
     @property
     def slowness(self) -> Slowness:
         found = super().slowness
-        if self.can_skip and self.ties == "random" and len(np.unique(self.matrix, axis=0)) < len(self.matrix):
-            return found._replace(advice=f"{found.advice}. With batches or a delay, leave out the repeated rows")
+        if self.can_skip and self.ties == "random":
+            return found._replace(advice=f"{found.advice}. With batches or a delay, leave out any repeated rows")
         return found
 
     def kernel(self) -> FeatureKernel:
