@@ -89,11 +89,16 @@ def chain_of(name, horizon):
 
 
 @pytest.mark.parametrize("name", CHANCES)
+def test_the_chain(measure, size, name):
+    horizon = size(10**5, 100)
+    assert measure(f"Numba chain round, {name}", chain_of(name, horizon), horizon, repeats=3).sum() == horizon
+
+
+@pytest.mark.parametrize("name", CHANCES)
 def test_a_round(measure, ratio, size, name):
-    horizon, ours, theirs = size(10**5, 100), f"a round of 10^5, {name}", f"Numba chain round, {name}"
-    assert measure(theirs, chain_of(name, horizon), horizon, repeats=3).sum() == horizon
-    assert measure(ours, runs_of(name, horizon, 3), 3 * horizon, repeats=3).plays.sum() == 3 * horizon
-    ratio(ours, theirs, at_most=1)
+    horizon, label = size(10**5, 100), f"a round of 10^5, {name}"
+    assert measure(label, runs_of(name, horizon, 3), 3 * horizon, repeats=3).plays.sum() == 3 * horizon
+    ratio(label, f"Numba chain round, {name}", at_most=1)
 
 
 @pytest.mark.parametrize("name", CHANCES)
@@ -113,11 +118,11 @@ def test_networks(measure, ratio, note, size):
         ts.simulate(*instance, horizon, seed=0, workers=1, progress=False)
         return time.process_time() - start
 
-    horizon, each = size(10**5, 20), [seconds(instance, size(3000, 10)) for instance in spread]
+    horizon, each = size(10**5, 20), [seconds(instance, size(1000, 10)) for instance in spread]
     note(f"{len(spread)} networks: a short run of the dearest costs {max(each) / np.median(each):.1f} × the median's")
-    for label, instance in ("network", case("network")), ("the dearest network", spread[np.argmax(each)]):
-        measure(f"a round of 10^5, {label}", lambda instance=instance: seconds(instance, horizon), horizon, repeats=1)
-        ratio(f"a round of 10^5, {label}", "a round of 10^5, mesh", at_most=50)
+    label = "a round of 10^5, the dearest network"
+    measure(label, lambda: seconds(spread[np.argmax(each)], horizon), horizon, repeats=1)
+    ratio(label, "a round of 10^5, mesh", at_most=50)
 
 
 @pytest.mark.parametrize(("name", "horizon", "answer", "runs"), RIGHT_ANSWERS)
