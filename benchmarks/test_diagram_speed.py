@@ -137,6 +137,60 @@ def test_regret(note, size, name, horizon, answer, runs):
     )
 
 
+@numba.njit(fastmath=True)
+def best_actions_of_a_chain(chances, counts, theta, sweeps, uses_its_past, rng):
+    """On fixed counts of `advertising`. A sweep moves each coordinate, and then makes one joint move.
+
+    That is the plain chain's, along the difference of two of its own recent states. Or it scales an interest against
+    its ads' appeals, which is a plain Metropolis step, and so leaves the posterior exactly as it is.
+    """
+    theta, past, best = theta.copy(), theta * np.ones((64, 1)), np.empty(sweeps, np.int64)
+    now, tried = np.empty_like(counts), np.empty_like(counts)
+    chances(theta, now)
+    for sweep in range(sweeps):
+        for step in range(13):
+            proposal, move, gain = theta.copy(), rng.standard_normal() * counts.sum() ** (-0.5 * rng.random()), 0.0
+            if step < 12:
+                proposal[step] += move
+            elif uses_its_past:
+                proposal += (past[int(64 * rng.random())] - past[int(64 * rng.random())]) * rng.random()
+            else:
+                category, gain = sweep % 3, -2 * move  # the log-Jacobian
+                proposal[category] *= np.exp(move)
+                proposal[3 + 3 * category : 6 + 3 * category] /= np.exp(move)
+            if proposal.min() > 0 and proposal.max() < 1:
+                chances(proposal, tried)
+                for count, new, old in zip(counts.flat, tried.flat, now.flat):  # noqa: B905 - Numba has no `strict`
+                    gain += count * np.log(new / old) if count and new != old else 0.0
+                if gain > -rng.standard_exponential():
+                    theta, now, tried = proposal, tried, now
+        past[int(64 * rng.random())], best[sweep] = theta, now[:, 1].argmax()
+    return best
+
+
+def test_draws_on_fixed_data(note, size):
+    """The regret that each sampler's draws would add over as many rounds again, if it learnt nothing more."""
+    (problem, truth), (rounds, draws), rng = (
+        case("advertising"),
+        size((30_000, 400_000), (100, 20)),
+        np.random.default_rng(0),
+    )
+    result = runs_of("advertising", rounds, 1, record="rounds")()
+    counts, gaps = np.zeros((problem.n_actions, 2)), problem._finite.gaps(problem._finite.outcomes(truth))
+    np.add.at(counts, (result.actions.ravel(), result.observations.ravel().astype(int)), 1)
+    agent, numbers = (
+        ts.Agent(problem, ts.Thompson(effort=4), seed=0),
+        {action: i for i, action in enumerate(problem.actions)},
+    )
+    agent.update_many([problem.actions[action] for action in result.actions[0]], result.observations[0])
+    chosen = {"the filter": [numbers[agent.select()] for _ in range(draws)]}
+    for name, uses_its_past in ("a Metropolis chain", False), ("the plain chain's moves", True):
+        chosen[name] = best_actions_of_a_chain(advertising_chances()[0], counts, truth, 2 * draws, uses_its_past, rng)
+    for name, actions in chosen.items():
+        stretches = rounds * gaps[actions].reshape(20, -1).mean(axis=1)[1:]
+        note(f"advertising, on fixed data, {name}: {stretches.mean():.1f} ± {stretches.std(ddof=1) / 19**0.5:.1f}")
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(("name", "horizon"), [("advertising", 10**6), ("mesh", 10**6), ("network", 10**4)])
 def test_peak_memory(note, size, name, horizon):

@@ -76,7 +76,8 @@ class Result(Saveable):
     def actions(self) -> Ints | None:
         """`[run, t]`, with a further axis where an action is a tuple. None unless "rounds" are recorded.
 
-        Like `observations`, they are in the array form that `Agent.update_many` takes. After a stop they are -1.
+        Like `observations`, they are in array form, which for a problem with labels is their positions in
+        `problem.actions`. After a stop they are -1.
         """
         return self._arrays.get("actions")
 
