@@ -28,6 +28,7 @@ def test_a_poor_action_is_the_cheap_way_to_rule_out_a_close_one(gap):
     assert found.constant == pytest.approx(8, rel=1e-6) and found.allocation[1] == pytest.approx(8, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from the general solver, in older SciPy
 @pytest.mark.parametrize("seed", range(6))
 def test_it_agrees_with_a_general_solver(seed):
     rng = np.random.default_rng(seed)

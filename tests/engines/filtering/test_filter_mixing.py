@@ -99,7 +99,8 @@ def test_a_timetable_gives_the_likelihood_of_its_records(n_jobs, machines, feedb
     found = history.evaluate(actions, observations, counts, particles, [job])[0]
     slow = [[one_by_one(*each, means, job) for each in zip(actions, observations, strict=True)] for means in particles]
     errors = found - slow @ counts
-    assert np.ptp(errors[:3]) < 2e-4 * counts.sum() and np.ptp(errors) < 2e-3 * counts.sum()
+    # A record is good to 10^-4, or to 1% far in a tail, and one record may hold a tenth of the counts.
+    assert np.ptp(errors[:3]) < 1e-3 * counts.sum() and np.ptp(errors) < 2e-3 * counts.sum()
 
 
 def test_times_of_every_size_are_read():
