@@ -37,6 +37,7 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
+    "emit_code_comments": False,  # quoting the source in the C only slows the build
     "show_performance_hints": not CHECKED,
 }
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -45,7 +46,8 @@ SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize
 FLAGS = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 FLAGS += ["-O1", "-g1", *SANITIZERS] if CHECKED else ["-O3", "-g0"]
 TRANSLATE = """
-import json, sys
+import gc, json, sys
+gc.set_threshold(200_000)  # Cython's syntax trees live long, so frequent collections only cost time
 from Cython.Compiler.Main import setuptools_main
 for sys.argv[1:] in json.load(sys.stdin):
     setuptools_main()
@@ -107,6 +109,7 @@ class Build(build_ext):
     def build_extensions(self) -> None:
         self.kept = {ext.name: CACHE / f"{ext.name}-{self.digest_of(ext)}" for ext in self.extensions}
         self.translate([ext for ext in self.extensions if not self.kept[ext.name].exists()])
+        self.extensions.sort(key=lambda ext: -sum(map(os.path.getsize, ext.sources)))  # so that no core ends alone
         super().build_extensions()
 
     def build_extension(self, ext: Extension) -> None:

@@ -195,7 +195,9 @@ def test_a_file_names_the_function_and_holds_the_priors_as_data(tmp_path):
 def test_workers_and_processes_repeat_the_runs():
     """The function is a lambda, and takes its actions as arrays."""
     priors = [stats.norm(), stats.laplace()]
-    problem = ts.LikelihoodProblem(priors, np.eye(2), lambda t, x: coin(1 / (1 + np.exp(t @ x.copy()))), [0, 1])
+    problem = ts.LikelihoodProblem(
+        priors, np.eye(2), lambda t, x: 1 / (1 + np.exp(np.outer(t @ x.copy(), [-1, 1]))), [0, 1]
+    )
     arguments, options = (problem, "prior", 100), {"policy": SMALL, "runs": 5, "seed": 0}
     alone = ts.simulate(*arguments, **options)
     assert_same_arrays(alone, ts.simulate(*arguments, **options, workers=3))
