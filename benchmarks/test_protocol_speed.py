@@ -74,8 +74,9 @@ def test_growing_batches_finish_what_never_settles(note, size):
     seconds = []
     for family in census.FAMILIES[: size(None, 1)]:
         for each in census.instances(family, range(size(24, 1))):
-            if not census.play(each.problem, each.truth, each.ties, each.number).settles:
-                start, policy = time.process_time(), ts.Thompson(each.ties)
+            policy = ts.Thompson(each.ties)
+            if not census.play(each.problem, each.truth, policy, each.number).settles:
+                start = time.process_time()
                 ts.simulate(each.problem, each.truth, census.HORIZON, policy=policy, batch=0.01, seed=each.number)
                 seconds.append(time.process_time() - start)
     note(f"census, batch=0.01: the {len(seconds)} unsettled instances reach 10^12 in {max(seconds, default=0):.2g} s")
