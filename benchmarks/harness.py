@@ -19,6 +19,10 @@ def case(name):
     return problem, truth
 
 
+def play(problem, truth, horizon, **options):
+    return ts.simulate(problem, truth, horizon, **{"seed": 0, "workers": 1, "progress": False} | options)
+
+
 def runs_of(name, horizon, runs, **options):
     """A function that plays the runs on one thread."""
     problem, truth = case(name)

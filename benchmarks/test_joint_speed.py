@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 from checks import assert_mean, assert_same_law
-from harness import peak_megabytes
+from harness import peak_megabytes, play
 from scipy import stats
 
 import tsfast as ts
@@ -23,10 +23,6 @@ def instances(count, n_actions=100, width=10, seed=0):
     """Features and a θ for each. By default they are those of the named case `linear`."""
     rng = np.random.default_rng(seed)
     return rng.uniform(-1, 1, (count, n_actions, width)) / np.sqrt(width), SD * rng.normal(size=(count, width))
-
-
-def play(problem, truth, horizon, **options):
-    return ts.simulate(problem, truth, horizon, **{"seed": 0, "workers": 1, "progress": False} | options)
 
 
 def linear(features, truth, horizon, **options):

@@ -7,7 +7,7 @@ import baselines
 import numpy as np
 import pytest
 from cases import lattice
-from harness import case, runs_of
+from harness import case, play, runs_of
 from scipy import stats
 
 import tsfast as ts
@@ -15,10 +15,6 @@ import tsfast as ts
 pytestmark = pytest.mark.filterwarnings("ignore::tsfast.SlowRunWarning")
 NUMBA = "Numba round, lattice-4"
 LEVEL = 6.3e-5  # the chance of four standard errors
-
-
-def play(problem, truth, horizon, **options):
-    return ts.simulate(problem, truth, horizon, **{"seed": 0, "workers": 1, "progress": False} | options)
 
 
 def timed(*arguments, **options):

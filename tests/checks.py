@@ -1,5 +1,9 @@
 """Statistical assertions. Each fails by chance about once in 15,000 times, as four standard errors do."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 from scipy import stats
 
@@ -46,3 +50,11 @@ def assert_same_arrays(first, second):
         np.testing.assert_array_equal(array, second._arrays[name], strict=True)
     np.testing.assert_array_equal(first.times, second.times)
     np.testing.assert_array_equal(first.truths, second.truths)
+
+
+def assert_prints_the_same_without_avx2(script):
+    one, other = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"TSFAST_NO_AVX2": off})
+        for off in "01"
+    )
+    assert one == other

@@ -11,6 +11,7 @@ from tsfast._base.checks import Floats
 
 from .conditions import Refused
 
+WIDEST_GAP = 1e-6  # between a proven lower bound and the sum at a feasible point, relative to them
 ROUNDING = 1e-13  # a relative margin for the sums behind the bound, which have a term for each row that binds
 TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}  # the least that HiGHS takes
 

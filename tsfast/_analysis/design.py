@@ -13,8 +13,8 @@ import numpy as np
 from tsfast._base.checks import Floats
 
 from .conditions import Refused
+from .covering import WIDEST_GAP
 
-WIDEST_GAP = 1e-6  # between the proven bound and the total weight, relative to them
 ROUNDING = 1e-9  # a relative margin for the sums behind the bound
 FEWEST_ADDED, MOST_TAKEN, MOST_STEPS = 100, 3000, 100
 CENTRING, TO_THE_EDGE = 0.2, 0.9  # how far a step aims to close the gap, and how near it goes to a bound

@@ -17,7 +17,6 @@ from .setting import Setting
 MOST_LISTED = 10**6  # actions that an allocation lists
 ROWS_A_ROUND = 200
 SHORTFALL = 1e-9  # of evidence, which is made up by playing that much more of everything
-WIDEST_GAP = 1e-6  # between the proven constant and the allocation's regret, relative to them
 EMPTY = "no particle with another best action matches the truth on the best action, so the bound is empty"
 
 
@@ -90,6 +89,6 @@ def _cheapest_allocation(geometry: Geometry) -> tuple[float, Floats]:
         allocation[actions] = regrets / geometry.gaps[actions]
         evidence = geometry.loss(allocation)[confusing]
     allocation /= evidence.min()
-    if not allocation @ geometry.gaps <= constant * (1 + WIDEST_GAP):
+    if not allocation @ geometry.gaps <= constant * (1 + covering.WIDEST_GAP):
         raise Refused(f"HiGHS only placed the constant between {constant:.7g} and {allocation @ geometry.gaps:.7g}")
     return constant, allocation

@@ -141,6 +141,13 @@ def check_reward_range(reward_range: Any) -> tuple[float, float] | None:
     return bounds[0], bounds[1]
 
 
+def innermost(policy: Policy) -> Policy:
+    """The policy inside any that wrap it."""
+    while isinstance(inner := getattr(policy, "policy", None), Policy):
+        policy = inner
+    return policy
+
+
 def check_policy(policy: Any) -> Policy:
     if policy is None:
         return Thompson()

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tsfast._policies.base import Policy, Thompson
+from tsfast._policies.base import Thompson, innermost
 from tsfast._problems.base import Problem
 from tsfast._problems.priors.bernoulli import GridPrior, ParticlePrior
 from tsfast._problems.scheduling.priors import DurationPrior
@@ -24,10 +24,7 @@ EVEN = 4  # square roots of their plays, by which those of tied actions may diff
 
 def note(experiment: Experiment, arrays: Mapping[str, np.ndarray]) -> str | None:
     """What a summary says of such runs, if there are any. Where the truth changes, the prior is not to blame."""
-    policy = experiment.policy
-    while isinstance(inner := getattr(policy, "policy", None), Policy):
-        policy = inner
-    if not (isinstance(policy, Thompson) and _has_finite_prior(experiment.problem)):
+    if not (isinstance(innermost(experiment.policy), Thompson) and _has_finite_prior(experiment.problem)):
         return None
     if experiment.horizon < FEWEST_ROUNDS or isinstance(experiment.truth, Phases):
         return None

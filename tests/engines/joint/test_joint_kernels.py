@@ -1,12 +1,8 @@
 """The joint Gaussian under a full prior, over features and over arms that are each seen, against direct solves."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from checks import assert_frequencies
+from checks import assert_frequencies, assert_prints_the_same_without_avx2
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -107,8 +103,4 @@ def test_the_portable_passes_give_the_same_bits():
         "import numpy as np, tsfast as ts; features = np.random.default_rng(0).normal(size=(50, 13))\n"
         "print(ts.simulate(ts.LinearProblem(features, ts.GaussianPrior(13)), 'prior', 1e5, seed=0).reward.tobytes())"
     )
-    one, other = (
-        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"TSFAST_NO_AVX2": off})
-        for off in "01"
-    )
-    assert one == other
+    assert_prints_the_same_without_avx2(script)

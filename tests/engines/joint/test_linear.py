@@ -1,13 +1,9 @@
 """The joint Gaussian, against a direct solve and a plain loop."""
 
-import os
-import subprocess
-import sys
-
 import mpmath
 import numpy as np
 import pytest
-from checks import assert_frequencies, assert_mean, assert_same_law, tally
+from checks import assert_frequencies, assert_mean, assert_prints_the_same_without_avx2, assert_same_law, tally
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -167,11 +163,7 @@ def test_the_portable_passes_give_the_same_bits():
         "for _ in range(200): agent.update(agent.select(), 1.5)\n"
         "print(agent._driver.draw_values().tolist())"
     )
-    one, other = (
-        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"TSFAST_NO_AVX2": off})
-        for off in "01"
-    )
-    assert one == other
+    assert_prints_the_same_without_avx2(script)
 
 
 def sums(prior, **options):

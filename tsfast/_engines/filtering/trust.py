@@ -9,7 +9,7 @@ import numpy as np
 
 from tsfast._base.caller import warn
 from tsfast._base.checks import Floats
-from tsfast._policies.base import Policy, Thompson
+from tsfast._policies.base import Policy, Thompson, innermost
 from tsfast._problems.base import Problem
 from tsfast._problems.discrete.nature import ContinuousNature
 
@@ -38,8 +38,7 @@ class ApproximationWarning(UserWarning):
 
 def doubt(problem: Problem, policy: Policy, diagnostics: Mapping[str, np.ndarray]) -> str | None:
     """Why some runs are not to be trusted, and what would help."""
-    while isinstance(inner := getattr(policy, "policy", None), Policy):
-        policy = inner
+    policy = innermost(policy)
     sweeps = diagnostics.get("late_sweeps", np.empty(0))
     feedback = getattr(problem, "feedback", "")
     fewest: float = FEWEST_SWEEPS.get(feedback, FEWEST_OTHERWISE)
